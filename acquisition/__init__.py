@@ -1,0 +1,1 @@
+"""Samples in and out: sources, clocks, the ring buffer, files and the recorder."""

@@ -1,0 +1,141 @@
+"""The preallocated ring buffer between a source and its readers."""
+
+import threading
+from collections.abc import Sequence
+
+import numpy as np
+
+from acquisition.signals import Block, Marker, Stream
+
+CAPACITY_S = 600.0
+MOST_BYTES_PER_STREAM = 64_000_000
+LEAST_ROWS = 4096
+MOST_ROWS_PER_READ = 16_384
+
+
+class Ring:
+    """Holds the newest samples of each stream, and every marker.
+
+    When it is full, a patient ring makes the writer wait. Otherwise the oldest samples are overwritten:
+    a reader that had not yet seen them counts an overrun and gets NaN in their place.
+    """
+
+    def __init__(self, streams: Sequence[Stream], *, patient: bool, capacity_s: float = CAPACITY_S) -> None:
+        self.streams = tuple(streams)
+        self._patient = patient
+        self._rows = [np.empty((_capacity(stream, capacity_s), 1 + len(stream.channels))) for stream in streams]
+        self._written = [0] * len(streams)
+        self._markers: list[Marker] = []
+        self._readers: list[RingReader] = []
+        self._closed = False
+        self._changed = threading.Condition()
+
+    def reader(self) -> "RingReader":
+        """A new cursor, at the oldest sample still held and the first marker."""
+        with self._changed:
+            self._readers.append(RingReader(self, [self._oldest(index) for index in range(len(self.streams))]))
+            return self._readers[-1]
+
+    def put(self, item: Block | Marker) -> None:
+        with self._changed:
+            if isinstance(item, Marker):
+                self._markers.append(item)
+            else:
+                self._put_block(item)
+            self._changed.notify_all()
+
+    def close(self) -> None:
+        """No more will come. Readers still get what they have not seen."""
+        with self._changed:
+            self._closed = True
+            self._changed.notify_all()
+
+    def _oldest(self, stream: int) -> int:
+        return max(0, self._written[stream] - len(self._rows[stream]))
+
+    def _put_block(self, block: Block) -> None:
+        rows, done = self._rows[block.stream], 0
+        while done < len(block.times_s):
+            written = self._written[block.stream]
+            start = written % len(rows)
+            count = min(len(block.times_s) - done, len(rows) - start)
+            if self._patient and self._readers and not self._closed:
+                count = min(count, len(rows) - written + min(each._cursors[block.stream] for each in self._readers))
+                if count <= 0:
+                    self._changed.notify_all()
+                    self._changed.wait()
+                    continue
+            rows[start : start + count, 0] = block.times_s[done : done + count]
+            rows[start : start + count, 1:] = block.values[done : done + count]
+            self._written[block.stream] += count
+            done += count
+
+
+class RingReader:
+    """One consumer's position in a ring."""
+
+    def __init__(self, ring: Ring, cursors: list[int]) -> None:
+        self.overrun_samples = 0
+        self._ring = ring
+        self._cursors = cursors
+        self._marker_cursor = 0
+        self._last_times_s: dict[int, float] = {}
+
+    def read(self, timeout_s: float) -> list[Block | Marker] | None:
+        """Copies of what is new: an empty list after the timeout, and None once a closed ring is drained."""
+        ring = self._ring
+        with ring._changed:
+            ring._changed.wait_for(lambda: ring._closed or not self.caught_up, timeout_s)
+            if ring._closed and self.caught_up:
+                return None
+            behind = [index for index, cursor in enumerate(self._cursors) if cursor < ring._written[index]]
+            items: list[Block | Marker] = []
+            for index in behind:
+                # In one go, or the writer would overtake the cursor again before it had read anything real.
+                while self._cursors[index] < ring._oldest(index):
+                    items.append(self._take_overwritten(index))
+                items.append(self._take(index))
+            items += ring._markers[self._marker_cursor :]
+            self._marker_cursor = len(ring._markers)
+            if ring._patient:
+                ring._changed.notify_all()
+            return items
+
+    @property
+    def caught_up(self) -> bool:
+        return self._cursors == self._ring._written and self._marker_cursor == len(self._ring._markers)
+
+    def detach(self) -> None:
+        """Stop reading, so that a patient ring no longer waits for this cursor."""
+        with self._ring._changed:
+            if self in self._ring._readers:
+                self._ring._readers.remove(self)
+            self._ring._changed.notify_all()
+
+    def _take(self, stream: int) -> Block:
+        ring = self._ring
+        rows, cursor = ring._rows[stream], self._cursors[stream]
+        start = cursor % len(rows)
+        count = min(ring._written[stream] - cursor, len(rows) - start, MOST_ROWS_PER_READ)
+        self._cursors[stream] += count
+        taken = rows[start : start + count]
+        self._last_times_s[stream] = taken[-1, 0]
+        return Block(stream, taken[:, 0].copy(), taken[:, 1:].copy())
+
+    def _take_overwritten(self, stream: int) -> Block:
+        rows, oldest = self._ring._rows[stream], self._ring._oldest(stream)
+        lost = oldest - self._cursors[stream]
+        resumes_s = rows[oldest % len(rows), 0]
+        period_s = 1 / (self._ring.streams[stream].rate_hz or 1.0)
+        last_s = self._last_times_s.get(stream, resumes_s - (lost + 1) * period_s)
+        count = min(lost, MOST_ROWS_PER_READ)
+        times_s = last_s + (resumes_s - last_s) / (lost + 1) * np.arange(1, count + 1)
+        self._last_times_s[stream] = times_s[-1]
+        self._cursors[stream] += count
+        self.overrun_samples += count
+        return Block(stream, times_s, np.broadcast_to(np.nan, (count, rows.shape[1] - 1)))
+
+
+def _capacity(stream: Stream, capacity_s: float) -> int:
+    affordable = MOST_BYTES_PER_STREAM // (8 * (1 + len(stream.channels)))
+    return max(LEAST_ROWS, min(int(stream.rate_hz * capacity_s), affordable))

@@ -1,0 +1,1 @@
+"""Meaning to pictures: the live page and the reports."""

@@ -1,0 +1,1 @@
+"""One TOML profile per device."""

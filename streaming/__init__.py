@@ -1,0 +1,1 @@
+"""Samples to meaning: incremental stages, measures over a window, protocols and the live monitor."""

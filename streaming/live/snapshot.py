@@ -1,0 +1,86 @@
+"""The immutable picture of a running monitor that pages and programs read."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from acquisition.signals import Marker, Role
+from acquisition.xdf.recorder import RecorderStatus
+from streaming.grid import Complexes, Flags, Floats
+from streaming.quality import Quality
+from streaming.results import SegmentResult, TiltResponse
+from streaming.segments import Pacing, Segment
+from streaming.traces import Traces
+
+
+class Wave(NamedTuple):
+    """The last 10 s or more of one channel, in physical units."""
+
+    label: str
+    unit: str
+    times_s: Floats
+    values: Floats
+    quality: Quality
+    silent_s: float  # wall-clock time since this channel last delivered a sample
+
+
+class Provisional(NamedTuple):
+    """The estimate from the end of settled φ up to the present. It is revised as samples arrive."""
+
+    first_point: int  # grid index of the first element
+    z_rr: Complexes
+    z_pulse: Complexes
+    phi: Floats  # continues settled φ
+    flat: Flags  # the slope is within the threshold
+    in_step: bool | None  # now; None where there is no estimate
+
+
+class StepView(NamedTuple):
+    name: str
+    prompt: str
+    start_s: float
+    duration_s: float | None
+    pacing: Pacing | None
+
+
+@dataclass(frozen=True)
+class ProtocolState:
+    name: str
+    step_names: tuple[str, ...]
+    index: int  # of the current step; len(step_names) once the last has ended
+    step: StepView | None
+    next_label: str | None  # what the next-step button does, such as "Start upright"; None when there is no next
+    undo_label: str | None  # what undo would take back
+    segments: tuple[Segment, ...]  # the last may still be growing
+    events: tuple[Marker, ...]  # the operator's events that still stand, and annotations
+
+
+@dataclass(frozen=True)
+class Measures:
+    """The slower figures, refreshed every few seconds in the background from settled traces."""
+
+    as_of_s: float
+    rolling: SegmentResult | None  # over the last `Settings.rolling_s` of decided time
+    segments: tuple[SegmentResult, ...]
+    tilt: TiltResponse | None
+    rolling_history: Floats  # (count, 5), append-only: time, S, chance S, and its 5th and 95th percentile
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    now_s: float  # the time of the newest analysed sample
+    speed: float  # seconds of signal per second of wall clock, as measured
+    silent_s: float  # wall-clock time since the last sample was analysed
+    ended: bool  # the source has ended or the operator has finished; every figure is final
+    waves: Mapping[Role, Wave]
+    ecg_inverted: bool
+    heart_rate_bpm: float | None  # None unless beats are arriving now
+    warm_up_left_s: float  # until the first rolling S
+    traces: Traces
+    provisional: Provisional | None
+    measures: Measures
+    protocol: ProtocolState
+    recording: RecorderStatus | None  # None while nothing is being or has been recorded
+    alarms: tuple[str, ...]  # need the operator now: a broken link, an overrun, a fault in analysis
+    warnings: tuple[str, ...]

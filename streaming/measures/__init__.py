@@ -1,0 +1,1 @@
+"""Measures over a stretch of finished traces."""

@@ -1,0 +1,98 @@
+"""What an analysis finds. None stands for what cannot be computed, and a warning gives the reason."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from acquisition.signals import Marker
+from streaming.grid import Floats, Span
+from streaming.segments import Segment
+from streaming.settings import Settings
+from streaming.traces import Traces
+
+if TYPE_CHECKING:
+    from streaming.rhythms import Rhythms
+
+SIGNIFICANCE_LEVEL = 0.05
+
+
+@dataclass(frozen=True)
+class Hrv:
+    hr_bpm: float | None
+    sdnn_ms: float | None
+    rmssd_ms: float | None
+    lf_ms2: float | None
+    hf_ms2: float | None
+    tp_ms2: float | None
+    lf_hf: float | None
+    frequencies_hz: Floats  # empty without a spectrum
+    density_ms2_per_hz: Floats
+
+
+@dataclass(frozen=True)
+class Significance:
+    chance_s_percent: float
+    chance_band_percent: Span  # 5th and 95th percentile of the surrogates
+    p: float
+    p_shift: float | None
+    surrogate_s_percent: Floats
+
+    @property
+    def significant(self) -> bool:
+        return self.p_shift is not None and self.p_shift <= SIGNIFICANCE_LEVEL
+
+
+@dataclass(frozen=True)
+class Pressure:
+    systolic_mmhg: float | None
+    mean_mmhg: float | None
+    diastolic_mmhg: float | None
+
+
+@dataclass(frozen=True)
+class SegmentResult:
+    segment: Segment
+    s_percent: float | None
+    significance: Significance | None
+    usable_s: float
+    replaced_percent: float | None
+    reliable: bool
+    hrv: Hrv
+    coherence: float | None
+    pressure: Pressure | None
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class TiltResponse:
+    """Upright minus supine."""
+
+    delta_s_points: float | None
+    interval_points: Span | None  # 90 %
+    verdict: str | None  # "Tilt (S+)", "Tilt (S−)" or "sign uncertain"
+    reliable: bool
+    delta_hr_bpm: float | None
+    delta_pressure: Pressure | None
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a result says about its origin."""
+
+    source: str = ""
+    subject: str = ""
+    protocol: str = ""
+    channels: tuple[tuple[str, str], ...] = ()  # role and label
+    events: tuple[Marker, ...] = ()  # the operator's events that still stand, and annotations
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Result:
+    context: Context
+    settings: Settings
+    traces: Traces
+    whole: SegmentResult
+    segments: tuple[SegmentResult, ...]
+    tilt: TiltResponse | None
+    rhythms: "Rhythms | None"
+    warnings: tuple[str, ...]  # all of them, the context's and the segments' included

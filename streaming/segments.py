@@ -1,0 +1,32 @@
+"""A named stretch of a record, and how breathing was paced in it."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+Posture = Literal["supine", "sitting", "upright"]
+
+
+@dataclass(frozen=True)
+class Pacing:
+    """A breathing rate that moves linearly from `start_hz` to `end_hz` in `ramp_s`, and then holds."""
+
+    start_hz: float
+    end_hz: float
+    ramp_s: float
+
+    def frequency_hz(self, elapsed_s: float) -> float:
+        return self.start_hz + (self.end_hz - self.start_hz) * min(elapsed_s / self.ramp_s, 1.0)
+
+    def breaths(self, elapsed_s: float) -> float:
+        """The pacer's phase in cycles. Each whole number is a cue to breathe in."""
+        ramped_s = min(elapsed_s, self.ramp_s)
+        return (self.start_hz + self.frequency_hz(ramped_s)) / 2 * ramped_s + self.end_hz * (elapsed_s - ramped_s)
+
+
+@dataclass(frozen=True)
+class Segment:
+    name: str
+    start_s: float
+    end_s: float
+    posture: Posture | None = None
+    pacing: Pacing | None = None  # its time runs from start_s

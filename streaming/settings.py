@@ -1,0 +1,50 @@
+"""The method's parameters, stored with every recording and result."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from acquisition.errors import InputError
+from streaming.grid import GRID_HZ
+
+
+@dataclass(frozen=True)
+class Settings:
+    slope: float = 0.02  # a, in cycles per second
+    window_s: float = 13.0  # b
+    min_epoch_s: float = 16.0  # l
+    band_hz: tuple[float, float] = (0.05, 0.15)
+    filter: Literal["fir", "fft"] = "fir"
+    surrogates: int = 10_000
+    seed: int = 0
+    rolling_s: float = 300.0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "band_hz", tuple(self.band_hz))
+        _require("--slope", self.slope, 1e-6, 1, "cycles per second")
+        _require("--window", self.window_s, 1, 120, "seconds")
+        _require("--min-epoch", self.min_epoch_s, 0, 600, "seconds")
+        _require("--surrogates", self.surrogates, 0, 1_000_000, "pairs")
+        _require("--seed", self.seed, 0, 2**63 - 1, "")
+        _require("--rolling", self.rolling_s, 120, 3600, "seconds")
+        if len(self.band_hz) != 2 or not (0.02 <= self.band_hz[0] <= self.band_hz[1] - 0.0199 <= 0.4):
+            raise InputError(
+                f"--band {self.band_hz} is not usable: give LOW,HIGH in Hz between 0.02 and 0.4, at least 0.02 apart."
+            )
+        if self.filter not in ("fir", "fft"):
+            raise InputError(f"--filter {self.filter} is unknown: use fir or fft.")
+
+    @property
+    def half_window_points(self) -> int:
+        """The slope is fitted to this many grid points on each side of its own."""
+        return int(self.window_s * GRID_HZ + 1e-9) // 2
+
+    @property
+    def min_epoch_points(self) -> int:
+        """An epoch has more grid points than this."""
+        return int(self.min_epoch_s * GRID_HZ + 1e-9)
+
+
+def _require(flag: str, value: float, least: float, most: float, unit: str) -> None:
+    if not (math.isfinite(value) and least <= value <= most):
+        raise InputError(f"{flag} {value} is out of range: give a value from {least} to {most} {unit}".strip() + ".")

@@ -1,0 +1,1 @@
+"""Incremental stages. Each appends final values to its tables, however its input is cut into blocks."""

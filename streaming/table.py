@@ -1,0 +1,37 @@
+"""The append-only arrays in which stages leave their output."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+
+class Table:
+    """Rows that never change once appended, so a view of them is a snapshot that costs no copy.
+
+    A kernel writes into `reserve(most)` from index `count` on, and the stage then raises `count`.
+    """
+
+    __slots__ = ("buffer", "count")
+
+    def __init__(self, columns: int | None = None, dtype: DTypeLike = np.float64) -> None:
+        self.buffer: NDArray[Any] = np.empty((4096,) if columns is None else (4096, columns), dtype)
+        self.count = 0
+
+    @property
+    def rows(self) -> NDArray[Any]:
+        count = self.count  # read first: another thread may grow the buffer, but never shrinks it
+        return self.buffer[:count]
+
+    def reserve(self, more: int) -> NDArray[Any]:
+        """The whole buffer, with room for `more` rows after the last."""
+        needed = self.count + more
+        if needed > len(self.buffer):
+            grown = np.empty((2 * needed, *self.buffer.shape[1:]), self.buffer.dtype)
+            grown[: self.count] = self.buffer[: self.count]
+            self.buffer = grown
+        return self.buffer
+
+    def append(self, rows: NDArray[Any]) -> None:
+        self.reserve(len(rows))[self.count : self.count + len(rows)] = rows
+        self.count += len(rows)

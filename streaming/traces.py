@@ -1,0 +1,36 @@
+"""Everything that the stages have settled so far: the input of every measure and picture."""
+
+from dataclasses import dataclass
+
+from streaming.grid import Codes, Complexes, Flags, Floats, Span
+
+
+@dataclass(frozen=True)
+class Traces:
+    """Views of append-only tables.
+
+    Grid series start at time 0 and are NaN where unknown. During a run each reaches as far as it is final,
+    so their lengths differ; afterwards all span the record. Those of a channel that is absent are empty.
+    """
+
+    duration_s: float
+    has_pulse: bool
+    pulse_unit: str
+
+    beats_s: Floats  # every R peak, ectopic ones included
+    intervals: Floats  # (count, 3): closing time, mended R-R interval in seconds, IntervalKind
+    pressure: Floats  # (count, 4): time, systolic, mean, diastolic, about once a beat; empty unless in mmHg
+    gaps: tuple[Span, ...]  # samples that never arrived
+
+    rr_s: Floats
+    pulse: Floats  # below 0.5 Hz
+    pulse_bins: Floats  # only decimated, so the pulsation is still in it
+    resp: Floats  # only decimated
+    ecg_quality: Codes  # Quality; not GOOD exactly where rr_s is NaN
+    pulse_quality: Codes  # Quality; not GOOD exactly where pulse is NaN
+
+    z_rr: Complexes  # analytic signals in the band
+    z_pulse: Complexes
+    phi: Floats  # unwrapped, in radians
+    usable: Flags  # counts towards T; as long as `synchronous`
+    synchronous: Flags

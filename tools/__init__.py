@@ -1,0 +1,1 @@
+"""Set-up, benchmarks and validation. Not installed."""
