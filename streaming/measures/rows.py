@@ -1,0 +1,11 @@
+"""Picks a span out of a table whose first column is time."""
+
+from bisect import bisect_left
+
+from streaming.grid import Floats
+
+
+def rows_between(table: Floats, start_s: float, end_s: float) -> Floats:
+    # np.searchsorted would first copy the whole strided column, at a cost that grows with the run.
+    times_s = table[:, 0] if table.ndim == 2 else table
+    return table[bisect_left(times_s, start_s) : bisect_left(times_s, end_s)]

@@ -1,0 +1,33 @@
+"""How S compares with chance."""
+
+import numpy as np
+
+from streaming.grid import Floats
+from streaming.measures.index import usable_seconds
+from streaming.measures.surrogates import randomised_s, shifted_s
+from streaming.results import Significance
+from streaming.settings import Settings
+from streaming.traces import Traces
+
+# With less, the shifts resemble each other so much that the test fires far too often.
+LEAST_SHIFT_TEST_S = 120.0
+CHANCE_BAND_PERCENTILES = (5, 95)
+TIE_PERCENT = 1e-9
+
+
+def significance(traces: Traces, points: slice, s_percent: float, settings: Settings) -> Significance:
+    """For a span that has an S, with at least one surrogate."""
+    surrogates = randomised_s(traces, points, settings)
+    low, high = np.percentile(surrogates, CHANCE_BAND_PERCENTILES).tolist()
+    long_enough = usable_seconds(traces, points) >= LEAST_SHIFT_TEST_S
+    return Significance(
+        chance_s_percent=float(surrogates.mean()),
+        chance_band_percent=(low, high),
+        p=p_value(s_percent, surrogates),
+        p_shift=p_value(s_percent, shifted_s(traces, points, settings)) if long_enough else None,
+        surrogate_s_percent=surrogates,
+    )
+
+
+def p_value(s_percent: float, chance_percent: Floats) -> float:
+    return (1 + int(np.count_nonzero(chance_percent >= s_percent - TIE_PERCENT))) / (1 + len(chance_percent))

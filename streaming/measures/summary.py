@@ -1,0 +1,122 @@
+"""Gathers every measure of a segment, and every segment of a record."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from streaming.grid import GRID_HZ
+from streaming.measures.breathing import breathing_warnings
+from streaming.measures.hrv import measure_hrv, replaced_percent
+from streaming.measures.index import (
+    LEAST_USABLE_S,
+    decided_points,
+    index_s,
+    mostly_irregular,
+    reason_for_no_s,
+    usable_seconds,
+)
+from streaming.measures.rows import rows_between
+from streaming.measures.significance import LEAST_SHIFT_TEST_S, significance
+from streaming.measures.slow_wave import slow_wave_warnings
+from streaming.measures.spectra import LEAST_SPECTRUM_S, band_coherence
+from streaming.measures.tilt import first_with_posture, tilt_response
+from streaming.results import Context, Pressure, Result, SegmentResult, TiltResponse
+from streaming.rhythms import find_rhythms
+from streaming.segments import Segment
+from streaming.settings import Settings
+from streaming.traces import Traces
+
+LEAST_USABLE_PERCENT = 80.0
+MOST_REPLACED_PERCENT = 5.0
+WHOLE_RECORD = "whole record"
+
+
+def measure_segment(traces: Traces, segment: Segment, settings: Settings) -> SegmentResult:
+    """Every figure for the part of a segment that is decided. The cost depends on that part's length alone."""
+    start_s, end_s = segment.start_s, segment.end_s
+    points = decided_points(traces, start_s, end_s)
+    usable_s = usable_seconds(traces, points)
+    s_percent = index_s(traces, start_s, end_s)
+    hrv = measure_hrv(traces, start_s, end_s)
+    replaced = replaced_percent(traces, start_s, end_s)
+    doubts = list(_doubts(usable_s, (points.stop - points.start) / GRID_HZ, replaced))
+
+    warnings = [reason] if (reason := reason_for_no_s(traces, points)) else []
+    chance = coherence = None
+    if s_percent is not None:
+        coherence = band_coherence(traces.rr_s[points], traces.pulse[points], settings.band_hz)
+        if settings.surrogates:
+            chance = significance(traces, points, s_percent, settings)
+        else:
+            warnings.append("No chance level, p or p_shift: surrogates are switched off.")
+    if chance and chance.p_shift is None:
+        warnings.append(f"No p_shift: the time-shift test needs {LEAST_SHIFT_TEST_S:.0f} s of usable signal.")
+    if mostly_irregular(traces, points):
+        warnings.append("No HRV beyond the mean rate: the heart rhythm is irregular for most of the time.")
+    elif hrv.lf_ms2 is None:
+        warnings.append(f"No HRV spectrum: it needs {LEAST_SPECTRUM_S:.0f} s of clean heartbeats.")
+    warnings += doubts
+    if traces.has_pulse:
+        warnings += slow_wave_warnings(traces, start_s, end_s)
+    warnings += breathing_warnings(traces, start_s, end_s, settings)
+
+    return SegmentResult(
+        segment=segment,
+        s_percent=s_percent,
+        significance=chance,
+        usable_s=usable_s,
+        replaced_percent=replaced,
+        reliable=usable_s >= LEAST_USABLE_S and not doubts,
+        hrv=hrv,
+        coherence=coherence,
+        pressure=_mean_pressure(traces, start_s, end_s),
+        warnings=tuple(warnings),
+    )
+
+
+def summarize(
+    traces: Traces, segments: Sequence[Segment], settings: Settings, context: Context, *, with_rhythms: bool = True
+) -> Result:
+    whole = measure_segment(traces, Segment(WHOLE_RECORD, 0.0, traces.duration_s), settings)
+    results = tuple(measure_segment(traces, segment, settings) for segment in segments)
+    tilt = tilt_response(traces, results, settings)
+    warnings = [*context.warnings, *whole.warnings]
+    for result in results:
+        warnings += [f"{result.segment.name}: {text}" for text in result.warnings if text not in whole.warnings]
+    warnings += _tilt_warnings(results, tilt)
+    return Result(
+        context=context,
+        settings=settings,
+        traces=traces,
+        whole=whole,
+        segments=results,
+        tilt=tilt,
+        rhythms=find_rhythms(traces, segments, settings) if with_rhythms else None,
+        warnings=tuple(dict.fromkeys(warnings)),
+    )
+
+
+def _doubts(usable_s: float, decided_s: float, replaced: float | None) -> Iterator[str]:
+    if 100 * usable_s < LEAST_USABLE_PERCENT * decided_s:
+        share = int(100 * usable_s / decided_s)
+        yield f"Unreliable: only {share} % of the time is usable; {LEAST_USABLE_PERCENT:.0f} % is needed."
+    if replaced is not None and replaced > MOST_REPLACED_PERCENT:
+        yield f"Unreliable: {replaced:.1f} % of the beats were replaced; the limit is {MOST_REPLACED_PERCENT:.0f} %."
+
+
+def _mean_pressure(traces: Traces, start_s: float, end_s: float) -> Pressure | None:
+    """A beat-to-beat table may hold the systolic pressure alone."""
+    _, *columns = rows_between(traces.pressure, start_s, end_s).T
+    known = [column[np.isfinite(column)] for column in columns]
+    means = [float(column.mean()) if len(column) else None for column in known]
+    return Pressure(*means) if any(map(len, known)) else None
+
+
+def _tilt_warnings(results: Sequence[SegmentResult], tilt: TiltResponse | None) -> Iterator[str]:
+    if tilt is None:
+        if len(results) > 1 or first_with_posture(results, "upright"):
+            yield "No ΔS: it needs a supine and an upright segment."
+    elif tilt.delta_s_points is None:
+        yield "No ΔS: the supine or the upright segment has no S."
+    elif not tilt.reliable:
+        yield "ΔS rests on an unreliable segment."
