@@ -1,0 +1,22 @@
+"""How large a recording may be. Readers check a header's claims before they act on them."""
+
+from acquisition.errors import InputError
+
+MOST_HOURS = 72
+MOST_CHANNELS = 256
+MOST_RATE_HZ = 100_000
+
+
+def check_size(name: str, *, duration_s: float = 0.0, channels: int = 0, rate_hz: float = 0.0) -> None:
+    if channels > MOST_CHANNELS:
+        raise InputError(f"{name} has {channels} channels, over the limit of {MOST_CHANNELS}: save only those needed.")
+    if not 0 <= rate_hz <= MOST_RATE_HZ:
+        raise InputError(
+            f"{name} gives a sampling rate of {rate_hz:g} Hz, and the limit is {MOST_RATE_HZ} Hz: "
+            "check its header and time unit, or save it at a lower rate."
+        )
+    if not duration_s <= MOST_HOURS * 3600:
+        raise InputError(
+            f"{name} spans {duration_s / 3600:.4g} hours, over the limit of {MOST_HOURS}: "
+            "check its times and sampling rate, or split it."
+        )
