@@ -18,6 +18,12 @@ class Table:
         self.buffer: NDArray[Any] = np.empty((4096,) if columns is None else (4096, columns), dtype)
         self.count = 0
 
+    @classmethod
+    def of(cls, rows: NDArray[Any]) -> "Table":
+        table = cls(rows.shape[1] if rows.ndim > 1 else None, rows.dtype)
+        table.append(rows)
+        return table
+
     @property
     def rows(self) -> NDArray[Any]:
         count = self.count  # read first: another thread may grow the buffer, but never shrinks it

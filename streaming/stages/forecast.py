@@ -1,0 +1,58 @@
+"""Continues a slow series past its end, so that the kernel has something to rest on there."""
+
+import numpy as np
+
+from acquisition.jit import kernel
+from streaming.grid import Floats
+
+# The model's lags are 1 s apart: at 5 Hz the series is so oversampled that it would need five times the order.
+STRIDE_POINTS = 5
+MOST_LAGS = 16
+LEAST_POINTS_PER_LAG = 15
+
+
+@kernel
+def forecast(series: Floats, count: int) -> Floats:
+    """The next `count` points: the linear trend plus an autoregressive model of the rest, fitted by Burg's method."""
+    length = len(series)
+    middle = (length - 1) / 2
+    mean = moment = spread = 0.0
+    for point in range(length):
+        mean += series[point] / length
+    for point in range(length):
+        moment += (point - middle) * (series[point] - mean)
+        spread += (point - middle) ** 2
+    trend = moment / spread if spread else 0.0
+
+    rest = np.zeros(length + count)
+    for point in range(length):
+        rest[point] = series[point] - mean - trend * (point - middle)
+    weights = _burg(rest[:length], min(MOST_LAGS, length // LEAST_POINTS_PER_LAG))
+    ahead = np.empty(count)
+    for point in range(length, length + count):
+        for lag in range(len(weights)):
+            rest[point] += weights[lag] * rest[point - (lag + 1) * STRIDE_POINTS]
+        ahead[point - length] = rest[point] + mean + trend * (point - middle)
+    return ahead
+
+
+@kernel
+def _burg(series: Floats, order: int) -> Floats:
+    """Prediction weights. Burg's method always gives a stable model, so a forecast cannot blow up."""
+    forward, backward, weights = series.copy(), series.copy(), np.zeros(order)
+    for lag in range(order):
+        first = (lag + 1) * STRIDE_POINTS
+        cross = power = 0.0
+        for point in range(first, len(series)):
+            cross += forward[point] * backward[point - STRIDE_POINTS]
+            power += forward[point] ** 2 + backward[point - STRIDE_POINTS] ** 2
+        reflection = 2 * cross / power if power else 0.0
+        for point in range(len(series) - 1, first - 1, -1):
+            earlier = backward[point - STRIDE_POINTS]
+            backward[point] = earlier - reflection * forward[point]
+            forward[point] -= reflection * earlier
+        previous = weights.copy()
+        for other in range(lag):
+            weights[other] -= reflection * previous[lag - 1 - other]
+        weights[lag] = reflection
+    return weights

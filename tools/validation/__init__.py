@@ -1,0 +1,1 @@
+"""Accuracy figures. `python -m tools.validation` reproduces all of them."""
