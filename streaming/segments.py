@@ -1,5 +1,6 @@
 """A named stretch of a record, and how breathing was paced in it."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
@@ -21,6 +22,12 @@ class Pacing:
         """The pacer's phase in cycles. Each whole number is a cue to breathe in."""
         ramped_s = min(elapsed_s, self.ramp_s)
         return (self.start_hz + self.frequency_hz(ramped_s)) / 2 * ramped_s + self.end_hz * (elapsed_s - ramped_s)
+
+    def cue_s(self, breath: int) -> float:
+        """When the phase reaches a whole number."""
+        ramped = min(breath, self.breaths(self.ramp_s))
+        reached_hz = math.sqrt(self.start_hz**2 + 2 * ramped * (self.end_hz - self.start_hz) / self.ramp_s)
+        return 2 * ramped / (self.start_hz + reached_hz) + (breath - ramped) / self.end_hz
 
 
 @dataclass(frozen=True)

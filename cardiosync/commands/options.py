@@ -1,0 +1,86 @@
+"""The flags that several commands share."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from acquisition.errors import InputError
+
+if TYPE_CHECKING:
+    from streaming.choices import Choices
+
+
+def _channel(help_text: str) -> Any:
+    return Option(metavar="LABEL|N", help=help_text, rich_help_panel="Channels")
+
+
+def _method(name: str, help_text: str, default: str, metavar: str | None = None) -> Any:
+    return Option(name, help=help_text, show_default=default, metavar=metavar, rich_help_panel="Method")
+
+
+def _output(name: str, help_text: str, metavar: str | None = None) -> Any:
+    return Option(name, help=help_text, metavar=metavar, rich_help_panel="Output")
+
+
+Ecg = Annotated[str | None, _channel("The ECG channel, by label or by number from 1.")]
+Pulse = Annotated[str | None, _channel("The PPG or pressure channel, or none.")]
+Resp = Annotated[str | None, _channel("The respiration channel, or none.")]
+Rate = Annotated[
+    float | None,
+    Option("--fs", metavar="HZ", help="The sampling rate, for a file that states none.", rich_help_panel="Channels"),
+]
+Subject = Annotated[str | None, Option(metavar="ID", help="Stored with the recording and the result.")]
+
+Slope = Annotated[float | None, _method("--slope", "Largest slope of φ in an epoch, in cycles/s.", "0.02")]
+Window = Annotated[float | None, _method("--window", "Width of the slope's window, in seconds.", "13")]
+MinEpoch = Annotated[float | None, _method("--min-epoch", "An epoch lasts longer than this, in seconds.", "16")]
+Band = Annotated[str | None, _method("--band", "The slow rhythm's band, in Hz.", "0.05,0.15", "LOW,HIGH")]
+Filter = Annotated[str | None, _method("--filter", "fir as live, or fft for the ideal band-pass.", "fir", "fir|fft")]
+Surrogates = Annotated[int | None, _method("--surrogates", "Pairs for the chance level; 0 for none.", "10000")]
+Seed = Annotated[int | None, _method("--seed", "Seed of the surrogates.", "0")]
+Segments = Annotated[
+    str | None, Option(metavar="NAME=START:END,...", help="Segments in seconds, in place of the file's own.")
+]
+
+Json = Annotated[bool, _output("--json", "Print the result as one JSON object.")]
+Series = Annotated[Path | None, _output("--series", "Write the 5 Hz series as a table.", "OUT.csv")]
+Report = Annotated[Path | None, _output("--report", "Write a self-contained report.", "OUT.html")]
+
+
+def choices_from(
+    *,
+    ecg: str | None = None,
+    pulse: str | None = None,
+    resp: str | None = None,
+    fs: float | None = None,
+    subject: str | None = None,
+    protocol: str | None = None,
+    segments: str | None = None,
+    band: str | None = None,
+    **settings: Any,
+) -> "Choices":
+    """Flags as choices. Further keywords are fields of `Settings`; None means that the flag was not given."""
+    from streaming.choices import Choices
+    from streaming.protocols.model import load_protocol
+    from streaming.protocols.vocabulary import parse_segments
+
+    settings["band_hz"] = None if band is None else _parse_band(band)
+    return Choices(
+        ecg,
+        pulse,
+        resp,
+        fs,
+        subject,
+        None if protocol is None else load_protocol(protocol),
+        None if segments is None else parse_segments(segments),
+        {name: value for name, value in settings.items() if value is not None},
+    )
+
+
+def _parse_band(text: str) -> tuple[float, float]:
+    try:
+        low_hz, high_hz = (float(part) for part in text.replace(":", " ").replace(",", " ").replace("-", " ").split())
+    except ValueError as error:
+        raise InputError(f"--band cannot read {text!r}: write LOW,HIGH in Hz, as in 0.05,0.15.") from error
+    return low_hz, high_hz
