@@ -65,6 +65,7 @@ class Measures:
     tilt: TiltResponse | None
     rolling_history: Floats  # (count, 5), append-only: time, S, chance S, and its 5th and 95th percentile
     warnings: tuple[str, ...]
+    cumulative: SegmentResult | None = None  # over the whole run so far
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,114 @@
+"""Runs the protocol during a test: takes the operator's commands, times steps and breathing cues."""
+
+import math
+import threading
+from collections.abc import Callable
+from typing import Literal
+
+from acquisition.signals import Marker, MarkerKind
+from streaming.live.snapshot import ProtocolState, StepView
+from streaming.protocols.model import END, Protocol
+from streaming.protocols.timeline import Stage, Timeline
+
+# lead: time steps and cues. follow: a replay brings its own. autopilot: also stand in for the operator, in the demo.
+Conduct = Literal["lead", "follow", "autopilot"]
+AUTOPILOT_UNTIMED_STEP_S = 20.0
+
+
+class Conductor:
+    """Everything that it decides goes out as a marker, so that the recording alone can rebuild it."""
+
+    def __init__(
+        self,
+        protocol: Protocol,
+        conduct: Conduct,
+        emit: Callable[[Marker], None],
+        on_stage: Callable[[Stage], None] | None = None,
+    ) -> None:
+        self._timeline = Timeline(protocol)
+        self._conduct, self._emit, self._on_stage = conduct, emit, on_stage
+        self._lock = threading.RLock()
+        self._cued_until_s = self._commanded_s = 0.0
+        self._timer_held = False
+        first = protocol.steps[0]
+        if conduct != "follow" and not (first.analysed or first.posture or first.pacing):
+            self.take(Marker(0.0, "step", first.name))
+
+    def take(self, marker: Marker) -> None:
+        with self._lock:
+            before = self._timeline.current
+            self._emit(marker)
+            self._timeline.add(marker)
+            if self._timeline.current is not before:
+                # Undoing a step that the timer began must not let the timer begin it again.
+                self._timer_held = marker.kind == "undo" and marker.time_s >= self._due_s()
+                self._cued_until_s = marker.time_s
+                if self._on_stage:
+                    self._on_stage(self._timeline.current)
+
+    def next_step(self, now_s: float) -> None:
+        with self._lock:
+            if name := self._timeline.next_name:
+                self._command(now_s, "step", name)
+
+    def undo(self, now_s: float) -> None:
+        with self._lock:
+            if label := self._undo_label():
+                self._command(now_s, "undo", label)
+
+    def mark(self, now_s: float, text: str) -> None:
+        self._command(now_s, "event", text.strip() or "event")
+
+    def tick(self, now_s: float) -> None:
+        if self._conduct == "follow":
+            return
+        with self._lock:
+            while not self._timer_held and (due_s := self._due_s()) <= now_s:
+                self._cue(due_s)
+                self.take(Marker(due_s, "step", self._timeline.next_name or END))
+            self._cue(now_s)
+
+    def state(self, now_s: float) -> ProtocolState:
+        with self._lock:
+            timeline = self._timeline
+            step, index, start_s = timeline.current
+            following = timeline.next_name
+            return ProtocolState(
+                name=timeline.protocol.name,
+                step_names=tuple(each.name for each in timeline.protocol.steps),
+                index=index,
+                step=step and StepView(step.name, step.prompt, start_s, step.duration_s, step.pacing),
+                next_label=(step and f"End {step.name}") if following == END else following and f"Start {following}",
+                undo_label=self._undo_label(),
+                segments=timeline.segments(now_s),
+                events=timeline.events,
+            )
+
+    def _command(self, now_s: float, kind: MarkerKind, text: str) -> None:
+        with self._lock:
+            # In time order, so that sorting the recording's markers can never put an undo before its slip.
+            self._commanded_s = max(now_s, self._commanded_s, self._timeline.current.start_s)
+            self.take(Marker(self._commanded_s, kind, text))
+
+    def _undo_label(self) -> str | None:
+        action = self._timeline.last_action
+        if isinstance(action, Marker):
+            return f"event “{action.text}”"
+        if action is None or (action.index == 0 and action.start_s == 0):
+            return None
+        return f"start of {action.step.name}" if action.step else "end of the step"
+
+    def _due_s(self) -> float:
+        step, _, start_s = self._timeline.current
+        if step is None or (step.advance == "operator" and self._conduct != "autopilot"):
+            return math.inf
+        return start_s + (step.duration_s or AUTOPILOT_UNTIMED_STEP_S)
+
+    def _cue(self, until_s: float) -> None:
+        step, _, start_s = self._timeline.current
+        if step is None or (pacing := step.pacing) is None or until_s <= self._cued_until_s:
+            return
+        first, stop = (math.ceil(pacing.breaths(time_s - start_s)) for time_s in (self._cued_until_s, until_s))
+        for breath in range(first, stop):
+            self._emit(Marker(start_s + pacing.cue_s(breath), "cue", "breathe in"))
+        self._cued_until_s = until_s

@@ -1,0 +1,69 @@
+"""The source's thread: samples into the ring, and markers to the conductor. Nothing else may hold it up."""
+
+import logging
+import math
+import threading
+import time
+
+import numpy as np
+
+from acquisition.errors import InputError
+from acquisition.ring import Ring
+from acquisition.signals import Block, Marker
+from acquisition.source import Source
+from streaming.live.conductor import Conductor
+
+log = logging.getLogger(__name__)
+
+LONGEST_BURST_S = 1.0
+# At a set duration, a slower stream of the same source gets this long to catch up.
+STRAGGLER_S = 2.0
+
+
+class Intake:
+    def __init__(self, source: Source, ring: Ring, conductor: Conductor, duration_s: float = math.inf) -> None:
+        self.fault: str | None = None
+        self._source, self._ring, self._conductor, self._duration_s = source, ring, conductor, duration_s
+        self._stop = threading.Event()
+        self._reached_s = [0.0] * len(source.streams)
+        self._arrived_at_s = time.monotonic()
+
+    @property
+    def now_s(self) -> float:
+        """The time to stamp a command with. A silent device's clock runs on, so a tilt is marked when it happened."""
+        silent_s = time.monotonic() - self._arrived_at_s
+        return max(self._reached_s) + (silent_s if self._source.is_device and silent_s > LONGEST_BURST_S else 0.0)
+
+    def stop(self) -> None:
+        self._stop.set()
+
+    def run(self) -> None:
+        try:
+            while not self._stop.is_set() and not self._is_complete() and (items := self._source.read()) is not None:
+                for item in items:
+                    self._take(item)
+                self._conductor.tick(min(max(self._reached_s), self._duration_s))
+        except InputError as error:
+            self.fault = str(error)
+        except Exception as error:
+            log.exception("The source failed")
+            self.fault = f"The source failed ({error!r}). All that had arrived is kept."
+        finally:
+            self._ring.close()
+            self._source.close()
+
+    def _take(self, item: Block | Marker) -> None:
+        if isinstance(item, Marker):
+            if item.time_s <= self._duration_s:
+                self._conductor.take(item)
+        elif len(item.times_s):
+            self._reached_s[item.stream], self._arrived_at_s = item.times_s.item(-1), time.monotonic()
+            if self._reached_s[item.stream] >= self._duration_s - 1e-9:
+                count = int(np.searchsorted(item.times_s, self._duration_s - 1e-9))
+                item = Block(item.stream, item.times_s[:count], item.values[:count])
+            self._ring.put(item)
+
+    def _is_complete(self) -> bool:
+        if not self._source.is_device:
+            return min(self._reached_s) >= self._duration_s
+        return min(self._reached_s) >= self._duration_s or self.now_s >= self._duration_s + STRAGGLER_S

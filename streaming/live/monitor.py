@@ -1,0 +1,200 @@
+"""A source, the recorder and the analysis running side by side, each in a thread of its own."""
+
+import logging
+import math
+import threading
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from acquisition.errors import InputError
+from acquisition.ring import Ring
+from acquisition.signals import Block
+from acquisition.source import Source
+from streaming.choices import Plan
+from streaming.grid import Floats
+from streaming.live.analysis import LiveAnalysis
+from streaming.live.conductor import Conduct, Conductor
+from streaming.live.intake import Intake
+from streaming.live.recording import RecordingSwitch
+from streaming.live.rolling import RollingMeasures
+from streaming.live.snapshot import Snapshot
+from streaming.live.speed import SpeedMeter
+from streaming.measures.summary import summarize
+from streaming.protocols.timeline import Stage
+from streaming.results import Result
+
+log = logging.getLogger(__name__)
+
+WARM_UP_S = 110.0  # the first window's 60 s, and the time that φ takes to settle and an epoch to be decided
+MEASURES_PAUSE_S = 0.5
+MEASURES_REST_PER_WORK = 3  # however fast a replay runs, surrogates take at most a quarter of the time
+
+
+class Monitor:
+    """Build it, `start()` it, read `snapshot()` from any thread, and end with `finish()` and `result()`."""
+
+    def __init__(
+        self,
+        source: Source,
+        plan: Plan,
+        *,
+        record_to: Path | None = None,
+        duration_s: float = math.inf,
+        conduct: Conduct = "lead",
+        on_stage: Callable[[Stage], None] | None = None,
+        keep_lags: bool = False,
+        watched: bool = True,
+    ) -> None:
+        """`watched` is False where nobody reads the rolling figures, which are then not computed."""
+        self.settings, self.subject, self.source_description = plan.settings, plan.subject, source.description
+        self.ring = Ring(source.streams, patient=not source.is_device)
+        self._source, self._plan, self._watched = source, plan, watched
+        self._analysis = LiveAnalysis(plan, keep_lags=keep_lags)
+        self._reader = self.ring.reader()
+        self._frame = self._analysis.frame()
+        self._measures = RollingMeasures(plan.settings)
+        self._conductor = Conductor(plan.protocol, conduct, self.ring.put, on_stage)
+        self._intake = Intake(source, self.ring, self._conductor, duration_s)
+        self._speed = SpeedMeter()
+        self._faults: dict[str, str] = {}
+        self._result: Result | None = None
+        self.stored = threading.Event()  # the source has ended, and the recording is closed
+        self._analysed, self._ended = threading.Event(), threading.Event()
+        self._recording = RecordingSwitch(self.ring, plan.session(source.description), record_to)
+
+    def start(self) -> None:
+        for name, work in (("source", self._acquire), ("analysis", self._analyse), ("measures", self._measure)):
+            threading.Thread(target=work, name=name, daemon=True).start()
+
+    def next_step(self) -> None:
+        if not self.stored.is_set():
+            self._conductor.next_step(self._intake.now_s)
+
+    def undo(self) -> None:
+        if not self.stored.is_set():
+            self._conductor.undo(self._intake.now_s)
+
+    def mark(self, text: str) -> None:
+        if not self.stored.is_set():
+            self._conductor.mark(self._intake.now_s, text)
+
+    def set_recording(self, on: bool) -> None:
+        self._recording.set(on)
+
+    def finish(self) -> None:
+        self._intake.stop()
+
+    def wait(self, timeout_s: float | None = None) -> bool:
+        """Whether the run has ended and its figures are final."""
+        return self._ended.wait(timeout_s)
+
+    def result(self) -> Result:
+        """The final result or, during a run, that of what has settled so far."""
+        if "analysis" in self._faults:
+            raise InputError(self._faults["analysis"])
+        if not self._analysed.is_set():
+            return self._summarize()
+        self._ended.wait()
+        if self._result is None:
+            raise InputError(self._faults["measures"])
+        return self._result
+
+    @property
+    def source_fault(self) -> str | None:
+        """Why the source ended before its time."""
+        return self._intake.fault
+
+    @property
+    def lagged_phi(self) -> Floats:
+        return self._analysis.provisional.lagged.rows
+
+    def snapshot(self) -> Snapshot:
+        ended = self._ended.is_set()
+        frame, measures = self._frame, self._measures.latest
+        now_s, age_s = frame.traces.duration_s, time.monotonic() - frame.made_at_s
+        warming_up = measures.rolling is None and not measures.rolling_history.size and not ended
+        return Snapshot(
+            now_s=now_s,
+            speed=self._speed.speed,
+            silent_s=age_s,
+            ended=ended,
+            waves={role: wave._replace(silent_s=wave.silent_s + age_s) for role, wave in frame.waves.items()},
+            ecg_inverted=frame.ecg_inverted,
+            heart_rate_bpm=frame.heart_rate_bpm,
+            warm_up_left_s=max(WARM_UP_S - now_s, 1.0) if warming_up else 0.0,
+            traces=frame.traces,
+            provisional=frame.provisional,
+            measures=measures,
+            protocol=self._conductor.state(now_s),
+            recording=self._recording.status,
+            alarms=self._alarms(),
+            warnings=measures.warnings if ended else (*self._source.warnings, *measures.warnings),
+        )
+
+    def _alarms(self) -> tuple[str, ...]:
+        link = None if self.stored.is_set() else self._source.trouble
+        alarms = (link, self._intake.fault, self._recording.fault, self._overrun(), *tuple(self._faults.values()))
+        return tuple(alarm for alarm in alarms if alarm)
+
+    def _overrun(self) -> str | None:
+        if lost := self._reader.overrun_samples:
+            return f"The analysis fell behind and skipped {lost} samples. Analyse the recording to include them."
+        return None
+
+    def _acquire(self) -> None:
+        try:
+            self._intake.run()
+        finally:
+            self._recording.close()
+            self.stored.set()
+
+    def _analyse(self) -> None:
+        try:
+            while (items := self._reader.read(timeout_s=1.0)) is not None:
+                if blocks := [item for item in items if isinstance(item, Block)]:
+                    for block in blocks:
+                        self._analysis.feed(block)
+                    self._frame = self._analysis.frame()
+                    self._speed.note(self._frame.made_at_s, self._frame.traces.duration_s)
+            self._analysis.finish()
+            self._frame = self._analysis.frame()
+        except Exception as error:
+            self._note_fault("analysis", error)
+        finally:
+            self._reader.detach()
+            self._analysed.set()
+
+    def _measure(self) -> None:
+        pause_s = MEASURES_PAUSE_S
+        while not self._analysed.wait(pause_s if self._watched else None):
+            began_s, traces = time.thread_time(), self._frame.traces
+            try:
+                self._measures.refresh(traces, self._conductor.state(traces.duration_s).segments)
+                self._faults.pop("measures", None)
+            except Exception as error:
+                self._measures.withdraw()
+                self._note_fault("measures", error)
+            pause_s = max(MEASURES_PAUSE_S, MEASURES_REST_PER_WORK * (time.thread_time() - began_s))
+        self.stored.wait()
+        try:
+            if "analysis" not in self._faults:
+                self._result = self._summarize()
+                self._measures.conclude(self._result, with_history=self._watched)
+        except Exception as error:
+            self._note_fault("measures", error)
+        finally:
+            self._ended.set()
+
+    def _summarize(self) -> Result:
+        traces = self._frame.traces
+        state = self._conductor.state(traces.duration_s)
+        recorder = self._recording.status
+        notes = (*self._source.warnings, self._intake.fault, self._overrun(), recorder and recorder.problem)
+        context = self._plan.context(self.source_description, state.events, [note for note in notes if note])
+        return summarize(traces, state.segments, self.settings, context)
+
+    def _note_fault(self, part: str, error: Exception) -> None:
+        if part not in self._faults:
+            log.error("A fault in the %s", part, exc_info=error)
+        self._faults[part] = f"The {part} failed ({error!r}). Recording is not affected: analyse the file afterwards."

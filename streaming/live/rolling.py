@@ -1,0 +1,120 @@
+"""The slower live figures: rolling, cumulative and per-segment S, each with its chance level."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from streaming.grid import GRID_HZ
+from streaming.live.snapshot import Measures
+from streaming.measures.index import index_s
+from streaming.measures.summary import measure_segment
+from streaming.measures.tilt import tilt_response
+from streaming.results import Result, SegmentResult
+from streaming.segments import Segment
+from streaming.settings import Settings
+from streaming.table import Table
+from streaming.traces import Traces
+
+REFRESH_S = 5.0
+FIRST_WINDOW_S = 60.0
+# A figure that is still moving is tested with fewer pairs than a final one. This resolves p to 0.001.
+MOVING_SURROGATES = 1000
+# The chance level drifts slowly, so history that is drawn in arrears renews it less often, and more coarsely.
+ARREARS_REFRESH_S = 30.0
+ARREARS_SURROGATES = 200
+# A growing stretch is measured again once it has grown by this share, which keeps the work per second level.
+GROWTH_SHARE = 0.02
+# Settled φ is at most about 95 s behind. If it is further, a channel has fallen silent and S is not current.
+LONGEST_LAG_S = 120.0
+
+
+def decided_s(traces: Traces) -> float:
+    return len(traces.usable if traces.has_pulse else traces.rr_s) / GRID_HZ
+
+
+class RollingMeasures:
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._history = Table(5)
+        self._chance = (-math.inf, (math.nan, math.nan, math.nan))  # when it was estimated, and its three values
+        self._rolling: SegmentResult | None = None
+        self._cumulative: SegmentResult | None = None
+        self._segments: dict[float, tuple[SegmentResult, bool]] = {}  # by start: the result, and whether it is final
+        self.latest = Measures(0.0, None, (), None, self._history.rows, ())
+
+    def refresh(self, traces: Traces, segments: Sequence[Segment]) -> Measures:
+        """Bring `latest` up to date, measuring only what has changed."""
+        end_s = decided_s(traces) // REFRESH_S * REFRESH_S
+        self._roll(traces, end_s)
+        if self._rolling and self._has_grown(self._cumulative, end_s):
+            self._cumulative = self._measure(traces, Segment("whole run", 0.0, end_s), ARREARS_SURROGATES)
+        results = tuple(self._segment_result(traces, segment, end_s) for segment in segments)
+        tilt = self.latest.tilt
+        if [id(result) for result in results] != [id(result) for result in self.latest.segments]:
+            tilt = tilt_response(traces, results, self._settings)
+        rolling = self._rolling if traces.duration_s - end_s <= LONGEST_LAG_S else None
+        warnings = rolling.warnings if rolling else ()
+        self.latest = Measures(end_s, rolling, results, tilt, self._history.rows, warnings, self._cumulative)
+        return self.latest
+
+    def withdraw(self) -> None:
+        """The figures could not be refreshed, so they must not go on looking current."""
+        self.latest = replace(self.latest, rolling=None, segments=(), tilt=None, cumulative=None)
+
+    def conclude(self, result: Result, *, with_history: bool) -> None:
+        """Show the figures of the final result, so that the screen and the report agree."""
+        end_s = result.traces.duration_s
+        if with_history:
+            self._roll(result.traces, end_s)
+        rolling = self._rolling if with_history else None
+        history = self._history.rows
+        self.latest = Measures(end_s, rolling, result.segments, result.tilt, history, result.warnings, result.whole)
+
+    def _roll(self, traces: Traces, end_s: float) -> None:
+        if end_s < FIRST_WINDOW_S or (self._rolling and self._rolling.segment.end_s >= end_s):
+            return
+        next_s = self._history.rows[-1, 0] + REFRESH_S if self._history.count else FIRST_WINDOW_S
+        for time_s in np.arange(next_s, end_s - 1e-6, REFRESH_S).tolist():
+            window = self._window(time_s)
+            s_percent = index_s(traces, window.start_s, window.end_s)
+            estimated_s, chance = self._chance
+            if s_percent is not None and (time_s - estimated_s >= ARREARS_REFRESH_S or math.isnan(chance[0])):
+                self._note_chance(self._measure(traces, window, ARREARS_SURROGATES))
+            self._add_history(time_s, s_percent)
+        self._rolling = self._measure(traces, self._window(end_s), MOVING_SURROGATES)
+        self._note_chance(self._rolling)
+        self._add_history(end_s, self._rolling.s_percent)
+
+    def _window(self, end_s: float) -> Segment:
+        return Segment("rolling window", max(0.0, end_s - self._settings.rolling_s), end_s)
+
+    def _note_chance(self, result: SegmentResult) -> None:
+        test = result.significance
+        chance = (test.chance_s_percent, *test.chance_band_percent) if test else (math.nan, math.nan, math.nan)
+        self._chance = (result.segment.end_s, chance)
+
+    def _add_history(self, time_s: float, s_percent: float | None) -> None:
+        values = [math.nan] * 4 if s_percent is None else [s_percent, *self._chance[1]]
+        self._history.append(np.array([[time_s, *values]]))
+
+    def _segment_result(self, traces: Traces, segment: Segment, end_s: float) -> SegmentResult:
+        known, was_final = self._segments.get(segment.start_s, (None, False))
+        is_final = segment.end_s <= end_s
+        # Only decided time counts, or a growing segment would seem to be short of usable time.
+        decided = replace(segment, end_s=max(segment.start_s, min(segment.end_s, end_s)))
+        if known and replace(known.segment, end_s=decided.end_s) == decided and was_final == is_final:
+            if known.segment == decided or not (is_final or self._has_grown(known, decided.end_s)):
+                return known
+        result = self._measure(traces, decided, self._settings.surrogates if is_final else MOVING_SURROGATES)
+        self._segments[segment.start_s] = (result, is_final)
+        return result
+
+    def _measure(self, traces: Traces, segment: Segment, most_surrogates: int) -> SegmentResult:
+        surrogates = min(most_surrogates, self._settings.surrogates)
+        return measure_segment(traces, segment, replace(self._settings, surrogates=surrogates))
+
+    @staticmethod
+    def _has_grown(known: SegmentResult | None, end_s: float) -> bool:
+        return known is None or end_s - known.segment.end_s > GROWTH_SHARE * (end_s - known.segment.start_s)
