@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from acquisition.version import VERSION
 from streaming.grid import Span, spans
 from streaming.measures.index import usable_flags
 from streaming.results import Result, SegmentResult, TiltResponse
@@ -19,7 +18,7 @@ def result_json(result: Result) -> dict[str, Any]:
     """Only dicts, lists, strings, finite numbers, booleans and None."""
     traces, context = result.traces, result.context
     document = {
-        "version": VERSION,
+        "version": result.version,
         "source": context.source,
         "subject": context.subject or None,
         "protocol": context.protocol or None,
@@ -34,8 +33,7 @@ def result_json(result: Result) -> dict[str, Any]:
         "epochs": _within(spans(traces.synchronous), traces.duration_s),
         "gaps": _within(traces.gaps, traces.duration_s),
         "excluded": _within(spans(~usable_flags(traces)), traces.duration_s),
-        "locking": [],
-        **(result.rhythms.to_json() if result.rhythms else {}),
+        **(result.rhythms.to_json() if result.rhythms else {"locking": [], "rhythms": None}),
         "beats": traces.beats_s,
     }
     return dict(_plain(document))

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from acquisition.signals import Marker
+from acquisition.version import VERSION
 from streaming.grid import Floats, Span
 from streaming.segments import Segment
 from streaming.settings import Settings
@@ -96,3 +97,4 @@ class Result:
     tilt: TiltResponse | None
     rhythms: "Rhythms | None"
     warnings: tuple[str, ...]  # all of them, the context's and the segments' included
+    version: str = VERSION

@@ -84,6 +84,8 @@ def summarize(
     for result in results:
         warnings += [f"{result.segment.name}: {text}" for text in result.warnings if text not in whole.warnings]
     warnings += _tilt_warnings(results, tilt)
+    rhythms = find_rhythms(traces, segments, settings) if with_rhythms else None
+    warnings += rhythms.warnings if rhythms else ()
     return Result(
         context=context,
         settings=settings,
@@ -91,7 +93,7 @@ def summarize(
         whole=whole,
         segments=results,
         tilt=tilt,
-        rhythms=find_rhythms(traces, segments, settings) if with_rhythms else None,
+        rhythms=rhythms,
         warnings=tuple(dict.fromkeys(warnings)),
     )
 

@@ -1,0 +1,182 @@
+"""Matplotlib figures as inline SVG, in one style that also reads in black and white."""
+
+import io
+import math
+import re
+import threading
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+from markupsafe import Markup, escape
+
+from streaming.grid import GRID_HZ, Floats, Span
+from streaming.segments import Segment
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+INK, MUTED, FAINT = "#1c2430", "#5b6675", "#dde2e8"
+BLUE, ORANGE, GREEN, PURPLE, SKY, GOLD = "#0b62a4", "#c8500a", "#00805e", "#9a4f96", "#3d9ccc", "#a87800"
+# Colour, dash and marker vary together, so that colour never carries a meaning alone.
+COLOURS = (BLUE, ORANGE, GREEN, PURPLE, GOLD, SKY)
+DASHES = ("-", "--", "-.", ":")
+MARKERS = ("o", "X", "s", "^", "D", "v", "P")
+EPOCH_STYLE: dict[str, Any] = {"facecolor": "#bfe3d4", "linewidth": 0}
+EXCLUDED_STYLE: dict[str, Any] = {"facecolor": "none", "edgecolor": "#98a1ad", "hatch": "////", "linewidth": 0}
+
+WIDTH_MM = 182.0  # A4 less its margins
+MM_PER_INCH = 25.4
+MOST_LINE_POINTS = 3000
+LONGEST_AXIS_IN_MINUTES_S = 4 * 3600
+LETTERS_ACROSS = 115
+MOST_LEGEND_COLUMNS = 5
+
+Item = TypeVar("Item")
+
+_STYLE: Any = {
+    "svg.fonttype": "none",
+    "svg.hashsalt": "cardiosync",
+    "text.parse_math": False,  # a dollar sign in a user's label is a dollar sign
+    "font.size": 8,
+    "axes.titlesize": 8,
+    "axes.titleweight": "bold",
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.linewidth": 0.6,
+    "axes.edgecolor": MUTED,
+    "axes.labelcolor": INK,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "text.color": INK,
+    "xtick.color": MUTED,
+    "ytick.color": MUTED,
+    "grid.color": FAINT,
+    "grid.linewidth": 0.5,
+    "lines.linewidth": 1.1,
+    "hatch.linewidth": 0.5,
+    "legend.frameon": False,
+}
+# Matplotlib's settings are global, and two browsers may ask for a report at once.
+_DRAWING = threading.Lock()
+
+
+def svg_chart(draw: Callable[["Figure"], None], height_mm: float, description: str) -> Markup:
+    """A page-wide picture of what `draw` puts on an empty figure. `description` is for screen readers."""
+    import matplotlib.style
+    from matplotlib.figure import Figure
+
+    text = io.StringIO()
+    with _DRAWING, matplotlib.style.context(_STYLE, after_reset=True), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser draws the text, with its own fonts
+        figure = Figure((WIDTH_MM / MM_PER_INCH, height_mm / MM_PER_INCH), layout="constrained")
+        draw(figure)
+        figure.savefig(text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+    found = re.search(r'<svg[^>]*(viewBox="[^"]*")[^>]*>(.*)', text.getvalue(), re.DOTALL)
+    assert found is not None
+    body = re.sub(r'<g id="[^"]*"', "<g", found[2])  # these ids would repeat from one chart to the next
+    return Markup(f'<svg role="img" aria-label="{escape(description)}" {found[1]}>{body}')
+
+
+def panel_chart(
+    items: Sequence[Item],
+    draw: Callable[["Axes", Item], str],
+    labels: tuple[str, str],
+    description: str,
+    row_mm: float = 32.0,
+) -> Markup:
+    """One panel for each item, on one y scale. `draw` returns the title; lines with a `gid` make the legend."""
+    columns = 2 if len(items) == 4 else min(len(items), 3)
+    rows = math.ceil(len(items) / columns)
+
+    def draw_all(figure: "Figure") -> None:
+        panels = figure.subplots(rows, columns, sharey=True, squeeze=False).ravel()
+        legend = {}
+        for position, (axes, item) in enumerate(zip(panels, items, strict=False)):
+            axes.set_title(shortened(draw(axes, item), LETTERS_ACROSS * 3 // 4 // columns))
+            axes.set_xlabel(labels[0] if position >= len(items) - columns else "")
+            axes.set_ylabel("" if position % columns else labels[1])
+            legend |= {line.get_gid(): line for line in axes.lines if line.get_gid()}
+        for spare in panels[len(items) :]:
+            spare.remove()
+        legend_below(figure, legend)
+
+    return svg_chart(draw_all, rows * row_mm + 10, description)
+
+
+def legend_below(figure: "Figure", entries: Mapping[Any, Any]) -> None:
+    """`entries` maps each name to the thing that it names."""
+    if entries:
+        columns = min(len(entries), MOST_LEGEND_COLUMNS)
+        names = [shortened(name, LETTERS_ACROSS * 3 // 4 // columns) for name in entries]
+        figure.legend(entries.values(), names, loc="outside lower center", ncols=columns, columnspacing=1.5)
+
+
+def time_axis(axes: "Axes", start_s: float, end_s: float) -> None:
+    """Label an x axis whose data are seconds in minutes, or in hours for a long record."""
+    from matplotlib.ticker import MaxNLocator
+
+    unit, unit_s = ("min", 60) if end_s - start_s <= LONGEST_AXIS_IN_MINUTES_S else ("h", 3600)
+    end_s = max(end_s, start_s + 1)
+    ticks = np.asarray(MaxNLocator(12, steps=[1, 2, 5, 10]).tick_values(start_s / unit_s, end_s / unit_s))
+    axes.set_xticks(ticks * unit_s, [f"{tick:g}" for tick in ticks])
+    axes.set(xlim=(start_s, end_s), xlabel=f"Time ({unit})")
+
+
+def shade(axes: "Axes", spans: Iterable[Span], bottom: float = 0.0, height: float = 1.0, **style: Any) -> Any:
+    """Fill spans of time, over a share of the height, behind the lines. Returns a handle for a legend."""
+    from matplotlib.patches import Patch, PathPatch
+    from matplotlib.path import Path
+
+    top = bottom + height
+    boxes = np.array([[(start, bottom), (end, bottom), (end, top), (start, top)] for start, end in spans])
+    if len(boxes):
+        outline = Path.make_compound_path_from_polys(boxes)
+        axes.add_artist(PathPatch(outline, transform=axes.get_xaxis_transform(), zorder=0.4, **style))
+    return Patch(**style)
+
+
+def mark_segments(axes: "Axes", segments: Sequence[Segment], *, named: bool = False) -> None:
+    """Dotted lines at the segments' ends and, if asked, their names above. Set the x limits first."""
+    left_s, right_s = axes.get_xlim()
+    for edge_s in {edge_s for segment in segments for edge_s in (segment.start_s, segment.end_s)}:
+        if left_s < edge_s < right_s:
+            axes.axvline(edge_s, color=MUTED, linewidth=0.6, linestyle=":")
+    for segment in segments if named else ():
+        start_s, end_s = max(segment.start_s, left_s), min(segment.end_s, right_s)
+        if (letters := int(LETTERS_ACROSS * (end_s - start_s) / (right_s - left_s))) > 1:
+            place = {"transform": axes.get_xaxis_transform(), "ha": "center", "va": "bottom"}
+            axes.text((start_s + end_s) / 2, 1.03, shortened(segment.name, letters), weight="bold", **place)
+
+
+def grid_times_s(series: Floats) -> Floats:
+    return np.arange(len(series)) / GRID_HZ
+
+
+def thinned(times_s: Floats, values: Floats) -> tuple[Floats, Floats]:
+    """A line of bounded size that looks the same: the lowest and the highest value of each short stretch."""
+    if len(values) <= MOST_LINE_POINTS:
+        return times_s, values
+    starts = np.linspace(0, len(values), MOST_LINE_POINTS // 2, endpoint=False).astype(np.intp)
+    low, high = np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)
+    stops = np.append(starts[1:], len(values)) - 1
+    rising = values[stops] >= values[starts]
+    ordered = np.column_stack([np.where(rising, low, high), np.where(rising, high, low)])
+    return np.column_stack([times_s[starts], times_s[stops]]).ravel(), ordered.ravel()
+
+
+def line_style(index: int) -> dict[str, Any]:
+    return {"color": COLOURS[index % len(COLOURS)], "linestyle": DASHES[index % len(DASHES)]}
+
+
+def marker_style(index: int) -> dict[str, Any]:
+    colour, marker = COLOURS[index % len(COLOURS)], MARKERS[index % len(MARKERS)]
+    return {"color": colour, "marker": marker, "linestyle": "none", "markersize": 4.5, "markeredgewidth": 0}
+
+
+def shortened(text: str, letters: int) -> str:
+    text = " ".join(text.split())
+    return text if len(text) <= letters else text[: letters - 1] + "…"
