@@ -1,0 +1,1 @@
+"""From ECG samples to beats, and from beats to mended R-R intervals."""

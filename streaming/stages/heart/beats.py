@@ -1,0 +1,121 @@
+"""The causal R-peak detector."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from acquisition.jit import kernel
+from streaming.grid import GRID_HZ, Codes, Floats
+from streaming.quality import Quality
+from streaming.stages.heart.candidates import add_candidate
+from streaming.stages.heart.choice import LONGEST_DOUBT_S, REFRACTORY_S, choose_beats, is_convincing
+from streaming.stages.heart.envelope import CELL_ENDED, OUT_OF_SAMPLES, design_envelope, refresh_envelope, scan
+from streaming.stages.heart.grading import close_cell, grade_cells
+from streaming.stages.heart.learning import learn_afresh
+from streaming.stages.heart.state import CANDIDATE_RING, DETECTOR
+from streaming.stages.heart.timing import SEARCH_REACH_S, timing_scratch
+from streaming.table import Table
+
+RAIL_MARGIN = 0.001  # of the converter's range
+RAW_HISTORY_S = LONGEST_DOUBT_S + 1.0
+_NO_SAMPLES = np.empty(0)
+
+
+class BeatDetector:
+    """Finds R peaks in an ECG of any unit, offset and polarity, and grades the signal.
+
+    `beats` has two columns: the time of the R peak, and the time of the last sample that the decision used.
+    `quality` has one final `Quality` per grid point; every beat before its end is already in `beats`.
+    """
+
+    def __init__(self, rate_hz: float, rails: tuple[float, float] | None = None) -> None:
+        self.beats = Table(2)
+        self.quality = Table(dtype=np.uint8)
+        self._raw = np.zeros((2, 2 ** math.ceil(math.log2(RAW_HISTORY_S * rate_hz))))
+        self._scratch = timing_scratch(rate_hz)
+        self._states = np.zeros(1, DETECTOR)
+        self._state = state = self._states[0]
+        design_envelope(state, rate_hz)
+        low, high = sorted(rails) if rails else (-math.inf, math.inf)
+        margin = RAIL_MARGIN * (high - low) if math.isfinite(high - low) else 0.0
+        state["rate_hz"], state["low_rail"], state["high_rail"] = rate_hz, low + margin, high - margin
+        state["lost_run"] = rate_hz  # the first sample is met like the first after a loss, so it is no step
+        state["now_s"] = state["beat_s"] = state["explained_s"] = -math.inf
+        state["cell_energy"] = math.inf
+        state["polarity"] = state["beat_height"] = 1.0
+        state["quality"] = Quality.NO_BEATS
+
+    @property
+    def state(self) -> Quality:
+        """The quality now, which unlike `quality` does not wait for doubts to clear."""
+        return Quality(int(self._state["quality"]))
+
+    @property
+    def inverted(self) -> bool:
+        """Whether beats are timed on a downward wave."""
+        return bool(self._state["polarity"] < 0)
+
+    def feed(self, times_s: Floats, values: Floats) -> None:
+        """Take physical values, NaN where lost."""
+        if len(values):
+            self._run(_plain(times_s), _plain(values), float(times_s[-1]))
+
+    def finish(self) -> None:
+        if self._state["samples"]:
+            self._run(_NO_SAMPLES, _NO_SAMPLES, float(self._state["now_s"]))
+
+    def _run(self, times_s: Floats, values: Floats, end_s: float) -> None:
+        open_cells = max(0, int(end_s * GRID_HZ) - self.quality.count) + 2
+        beats = self.beats.reserve(int(open_cells / GRID_HZ / REFRACTORY_S) + CANDIDATE_RING)
+        quality = self.quality.reserve(open_cells)
+        counts = _detect(self._states, self._raw, self._scratch, times_s, values, beats, quality)
+        self.beats.count, self.quality.count = counts
+
+
+def _plain(array: Floats) -> Floats:
+    """The one kind of array for which the kernel is compiled."""
+    array = np.ascontiguousarray(array, np.float64)
+    return array if array.flags.writeable else array.copy()
+
+
+@kernel
+def _detect(
+    states: NDArray[np.void],
+    raw: Floats,
+    scratch: Floats,
+    times_s: Floats,
+    values: Floats,
+    beats: Floats,
+    quality: Codes,
+) -> tuple[int, int]:
+    """Take the samples, or with none end the record. Returns the counts of beats and of graded cells."""
+    state = states[0]
+    is_end = len(values) == 0
+    taken = np.int64(0)
+    while True:
+        taken, event = scan(state, raw, times_s, values, taken)
+        if event == OUT_OF_SAMPLES and not is_end:
+            break
+        until_s = -math.inf
+        if event == CELL_ENDED:
+            close_cell(state)
+            refresh_envelope(state)
+            until_s = state.cells / GRID_HZ - LONGEST_DOUBT_S
+        elif add_candidate(state, raw):
+            newest = state.candidate[(state.candidates - 1) % CANDIDATE_RING]
+            if is_convincing(state, newest) or learn_afresh(state):
+                until_s = newest.time_s
+        if is_end:
+            close_cell(state)
+            until_s = math.inf
+        if state.undecided < state.candidates and state.candidate[state.undecided % CANDIDATE_RING].time_s <= until_s:
+            choose_beats(state, raw, scratch, beats, until_s)
+        decided_s = min(
+            max(until_s - 2 * SEARCH_REACH_S, state.beat_s + REFRACTORY_S - 2 * SEARCH_REACH_S), state.cells
+        )
+        if decided_s > 0:
+            grade_cells(state, beats, quality, state.cells if is_end else int(decided_s * GRID_HZ))
+        if is_end:
+            break
+    return state.beats, state.graded

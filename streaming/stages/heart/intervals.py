@@ -1,0 +1,199 @@
+"""Turns beats into R-R intervals fit for a spline: mended where that is safe, and broken where it is not."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from acquisition.jit import kernel
+from streaming.grid import GRID_HZ, LONGEST_BRIDGE_S, Codes, Floats
+from streaming.quality import IntervalKind, Quality
+from streaming.stages.heart.ectopy import (
+    FIRST_CHANGE,
+    RESUMING_TOLERANCE,
+    UNBRIDGEABLE,
+    UNDECIDED,
+    learn_sinus_interval,
+    median,
+    odd_intervals,
+    tolerance,
+)
+from streaming.stages.heart.irregularity import note_interval
+from streaming.stages.heart.mender_state import AHEAD, MENDER, RECENT
+from streaming.stages.heart.state import Record
+from streaming.table import Table
+
+SHORTEST_RR_S = 0.2
+BREAK_EVERY_S = 1.0
+LONGEST_WAIT_S = 7.0  # for a beat; a loss that can be bridged, with the beats that it hides, is shorter
+MOST_STRETCH = 0.05  # estimates are stretched to fill their span only if that takes no more than this share
+
+NORMAL, REPLACED, BRIDGED, BROKEN, IRREGULAR = (kind.value for kind in IntervalKind)
+GOOD, NO_BEATS = Quality.GOOD.value, Quality.NO_BEATS.value
+
+
+class IntervalMender:
+    """Reads a table of beats (time in column 0) and one of `Quality` per grid point, as they grow.
+
+    `intervals` has three columns: closing time, R-R interval in seconds and `IntervalKind`. An interval like the last
+    is passed on at once; an odd one waits for the beats that explain it.
+    """
+
+    def __init__(self, beats: Table, quality: Table) -> None:
+        self.intervals = Table(3)
+        self._beats, self._quality = beats, quality
+        self._seen = (0, 0)
+        self._states = np.zeros(1, MENDER)
+        self._state = self._states[0]
+        self._state["last_s"], self._state["change"] = math.nan, FIRST_CHANGE
+
+    @property
+    def is_irregular(self) -> bool:
+        """Whether the rhythm is irregular now."""
+        return bool(self._state["is_irregular"])
+
+    def advance(self) -> None:
+        counts = (self._beats.count, self._quality.count)
+        if counts != self._seen:
+            self._seen = counts
+            self._run(is_end=False)
+
+    def finish(self) -> None:
+        self._run(is_end=True)
+
+    def _run(self, is_end: bool) -> None:
+        beats, quality = self._beats.rows, self._quality.rows
+        end_s = max(len(quality) / GRID_HZ, beats[-1, 0] if len(beats) else 0.0)
+        most_rows = int((end_s - self._state["row_s"]) / SHORTEST_RR_S) + len(beats) - int(self._state["opening"])
+        intervals = self.intervals.reserve(most_rows + AHEAD)
+        self.intervals.count = _mend(self._states, beats, quality, intervals, is_end)
+
+
+@kernel
+def _mend(states: NDArray[np.void], beats: Floats, quality: Codes, intervals: Floats, is_end: bool) -> int:
+    """Write every row that can be decided. Returns the count of rows."""
+    state = states[0]
+    known_s = len(quality) / GRID_HZ
+    first_s = beats[0, 0] if len(beats) else known_s
+    if first_s > LONGEST_WAIT_S:
+        _break_until(state, intervals, first_s)
+    while state.opening < len(beats):
+        if state.known == 0 and not _look_further(state, beats, quality, is_end):
+            break
+        if state.opening + 1 == len(beats):
+            if known_s - beats[state.opening, 0] > (LONGEST_BRIDGE_S if is_end else LONGEST_WAIT_S):
+                _break_until(state, intervals, known_s)
+            state.known = 0
+            break
+        odd = _restart(state) if math.isnan(state.last_s) else odd_intervals(state)
+        if odd == UNDECIDED or (odd >= state.known and state.ahead_s[state.known - 1] < math.inf):
+            if _look_further(state, beats, quality, is_end):
+                continue
+            break
+        _write_decision(state, beats, intervals, odd)
+    return state.rows
+
+
+@kernel
+def _look_further(state: Record, beats: Floats, quality: Codes, is_end: bool) -> bool:
+    """Measure one more interval ahead, if its end is known or is known to be far off."""
+    opening = state.opening + state.known
+    rr_s, lost_cells = math.inf, 0
+    if state.known == 0 or state.ahead_s[state.known - 1] < math.inf:
+        opening_s = beats[opening, 0]
+        closing_s = beats[opening + 1, 0] if opening + 1 < len(beats) else math.inf
+        end_cell = int(min(closing_s, opening_s + LONGEST_WAIT_S + 1 / GRID_HZ) * GRID_HZ)
+        if end_cell > len(quality) and not is_end:
+            return False
+        if closing_s - opening_s <= LONGEST_WAIT_S:
+            rr_s = closing_s - opening_s
+            for cell in range(max(0, int(opening_s * GRID_HZ)), min(end_cell, len(quality))):
+                lost_cells += quality[cell] != GOOD and quality[cell] != NO_BEATS
+    state.ahead_s[state.known], state.lost_s[state.known] = rr_s, lost_cells / GRID_HZ
+    state.known += 1
+    return True
+
+
+@kernel
+def _restart(state: Record) -> int:
+    """With no interval to compare with, believe the first only if it is like those that follow."""
+    first_s = state.ahead_s[0]
+    if state.lost_s[0] > 0 or not SHORTEST_RR_S <= first_s <= LONGEST_BRIDGE_S:
+        return UNBRIDGEABLE
+    if state.known < RECENT:
+        return UNDECIDED
+    typical_s = median(state.ahead_s)
+    slack = max(tolerance(state), RESUMING_TOLERANCE / 2)
+    if not abs(first_s / typical_s - 1) < slack:
+        return UNBRIDGEABLE
+    state.last_s = first_s
+    for index in range(RECENT):
+        state.recent_s[index] = typical_s
+    return 0
+
+
+@kernel
+def _write_decision(state: Record, beats: Floats, intervals: Floats, odd: int) -> None:
+    """Write the rows for the first interval ahead, or for the `odd` first, and move on."""
+    count = max(odd, 1)
+    opening_s, closing_s = beats[state.opening, 0], beats[state.opening + count, 0]
+    lost_s = 0.0
+    for index in range(count):
+        lost_s += state.lost_s[index]
+    if lost_s == 0 or odd == 0:
+        for index in range(count):
+            if state.ahead_s[index] <= LONGEST_BRIDGE_S:
+                note_interval(state, state.ahead_s[index], odd > 0 and index == 0)
+
+    if odd == UNBRIDGEABLE or state.ahead_s[0] < SHORTEST_RR_S * (odd == 0):
+        state.last_s = math.nan
+        if closing_s - opening_s > LONGEST_BRIDGE_S:
+            _break_until(state, intervals, closing_s)
+        if state.rows or closing_s > LONGEST_WAIT_S:
+            _write(state, intervals, closing_s, math.nan, IRREGULAR if state.is_irregular else BROKEN)
+    elif state.is_irregular:
+        _write(state, intervals, closing_s, math.nan, IRREGULAR)
+    elif odd == 0:
+        _write(state, intervals, closing_s, state.ahead_s[0], NORMAL)
+    else:
+        next_s = state.ahead_s[odd] if odd < state.known else math.inf
+        _write_estimates(state, intervals, opening_s, closing_s, next_s, BRIDGED if lost_s else REPLACED)
+    if odd == 0 and not math.isnan(state.last_s):
+        learn_sinus_interval(state, state.ahead_s[0])
+
+    state.opening += count
+    state.known = 0
+
+
+@kernel
+def _write_estimates(
+    state: Record, intervals: Floats, opening_s: float, closing_s: float, next_s: float, kind: int
+) -> None:
+    """Fill a span with intervals on the straight line from the last sinus interval to the next."""
+    last_s, span_s = state.last_s, closing_s - opening_s
+    if not abs(next_s - last_s) < max(tolerance(state), RESUMING_TOLERANCE / 2) * last_s:
+        next_s = last_s
+    mean_s = (last_s + next_s) / 2
+    count = max(1, int(span_s / mean_s + 0.5))
+    # If the sinus node kept its beat underneath, the span itself says how long the hidden intervals were.
+    stretch = span_s / (count * mean_s)
+    if abs(stretch - 1) > max(MOST_STRETCH, state.change):
+        stretch = 1.0
+    for index in range(1, count + 1):
+        rr_s = stretch * (last_s + (next_s - last_s) * index / (count + 1))
+        _write(state, intervals, closing_s - span_s * (count - index) / count, rr_s, kind)
+
+
+@kernel
+def _break_until(state: Record, intervals: Floats, end_s: float) -> None:
+    """Let time advance through a stretch without beats."""
+    while state.row_s + 1.5 * BREAK_EVERY_S < end_s:
+        _write(state, intervals, state.row_s + BREAK_EVERY_S, math.nan, BROKEN)
+
+
+@kernel
+def _write(state: Record, intervals: Floats, time_s: float, rr_s: float, kind: int) -> None:
+    if time_s > state.row_s:
+        intervals[state.rows, 0], intervals[state.rows, 1], intervals[state.rows, 2] = time_s, rr_s, kind
+        state.rows += 1
+        state.row_s = time_s

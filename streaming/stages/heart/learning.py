@@ -1,0 +1,93 @@
+"""Learns the usual beat: afresh from peaks that repeat, and then a little from every beat."""
+
+import math
+
+from acquisition.jit import kernel
+from streaming.stages.heart.candidates import FORGET_S, contrast, fit_shape
+from streaming.stages.heart.state import CANDIDATE_RING, SHAPE_SLACK_STEPS, SHAPE_STEPS, Record
+
+USUAL_LIKENESS = 0.8
+ADAPTATION = 0.125
+UNLIKE_RUN = 8  # this many beats of another shape in a row make it the usual one
+LONGEST_RR_S = 2.5
+SHORTEST_RR_S = 0.25
+
+# Learning afresh
+SILENCE_S = 2.0
+LEAST_CONTRAST = 4.5
+CLEAR_CONTRAST = 12.0
+REPEAT_LIKENESS = 0.85
+REPEAT_HEIGHT_RATIO = 1.6
+P_WAVE_HEIGHT = 0.4
+P_WAVE_SHARPNESS = 0.85
+FIRST_SCATTER = 0.1
+
+
+@kernel
+def learn_afresh(state: Record) -> bool:
+    """After a silence, take the newest candidate as the usual beat if it stands out and has been seen before."""
+    newest = state.candidate[(state.candidates - 1) % CANDIDATE_RING]
+    silence_s = newest.time_s - state.beat_s
+    least_contrast = contrast(state, newest)
+    if silence_s < SILENCE_S or least_contrast < LEAST_CONTRAST:
+        return False
+    # P waves go on through a heart block, and must not pass for a QRS that has shrunk.
+    is_small = newest.height < P_WAVE_HEIGHT * state.height
+    if silence_s < FORGET_S and is_small and newest.sharpness < P_WAVE_SHARPNESS * state.sharpness:
+        return False
+
+    shape = newest.shape[SHAPE_SLACK_STEPS : SHAPE_SLACK_STEPS + SHAPE_STEPS]
+    repeats = taller = 0
+    earliest_s = newest.time_s
+    for index in range(state.undecided, state.candidates - 1):
+        other = state.candidate[index % CANDIDATE_RING]
+        if other.height > REPEAT_HEIGHT_RATIO * newest.height:
+            taller += 1
+        elif other.height * REPEAT_HEIGHT_RATIO > newest.height:
+            other_contrast = contrast(state, other)
+            if other_contrast > LEAST_CONTRAST and fit_shape(other.shape, shape)[0] > REPEAT_LIKENESS:
+                repeats += 1
+                least_contrast = min(least_contrast, other_contrast)
+                earliest_s = min(earliest_s, other.time_s)
+    if repeats - taller < (1 if least_contrast > CLEAR_CONTRAST else 3):
+        return False
+    rr_s = (newest.time_s - earliest_s) / repeats
+    if rr_s < SHORTEST_RR_S:
+        return False
+
+    state.height, state.swing = newest.height, newest.swing
+    state.rr_s, state.rr_scatter = rr_s, FIRST_SCATTER
+    if newest.likeness < USUAL_LIKENESS:
+        _adopt_shape(state, newest)
+    return True
+
+
+@kernel
+def learn_from_beat(state: Record, beat: Record, rr_s: float) -> None:
+    state.height += ADAPTATION * (min(beat.height, 2 * state.height) - state.height)
+    state.swing += ADAPTATION * (min(beat.swing, 2 * state.swing) - state.swing)
+    if rr_s < LONGEST_RR_S:
+        state.rr_scatter += ADAPTATION / 2 * (min(abs(math.log(rr_s / state.rr_s)), 0.5) - state.rr_scatter)
+        state.rr_s += 2 * ADAPTATION * (min(rr_s, 1.5 * state.rr_s) - state.rr_s)
+    if beat.likeness >= USUAL_LIKENESS:
+        state.unlike_run = max(0, state.unlike_run - 2)
+        state.sharpness += ADAPTATION * (beat.sharpness - state.sharpness)
+        for index in range(SHAPE_STEPS):
+            state.shape[index] += ADAPTATION * (beat.shape[beat.slide + index] / beat.height - state.shape[index])
+    else:
+        state.unlike_run += 1
+        if state.unlike_run >= UNLIKE_RUN:
+            _adopt_shape(state, beat)
+
+
+@kernel
+def _adopt_shape(state: Record, beat: Record) -> None:
+    for index in range(SHAPE_STEPS):
+        state.shape[index] = beat.shape[SHAPE_SLACK_STEPS + index] / beat.height
+    state.sharpness = beat.sharpness
+    state.unlike_run = 0
+    state.upward = state.downward = 0.0
+    state.peak_offset_samples = math.nan
+    for index in range(state.undecided, state.candidates):
+        other = state.candidate[index % CANDIDATE_RING]
+        other.likeness, other.slide = fit_shape(other.shape, state.shape)

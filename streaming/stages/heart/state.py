@@ -1,0 +1,109 @@
+"""All that the beat detector remembers, as one record that its kernels share.
+
+A *sample* is a raw one. A *step* is a few samples summed, at about 125 Hz. A *cell* is the 0.2 s of one grid point.
+Nothing here has a unit of voltage: the detector only compares the signal with itself.
+"""
+
+from typing import Any
+
+import numpy as np
+
+# One element of a structured array. numba reads its fields as attributes.
+Record = Any
+
+# Rings are indexed modulo their length.
+BAND_RING = 128
+CELL_RING = 64
+CANDIDATE_RING = 64
+
+SHAPE_STEPS = 24
+SHAPE_SLACK_STEPS = 3  # how far a shape may slide either way to fit another
+PADDED_SHAPE_STEPS = SHAPE_STEPS + 2 * SHAPE_SLACK_STEPS
+
+NONE = -1
+
+# Rows of the ring of raw samples.
+TIMES, VALUES = 0, 1
+
+CANDIDATE = np.dtype(
+    [
+        ("sample", "i8"),  # the middle of its energy
+        ("time_s", "f8"),
+        ("cell", "i8"),
+        ("height", "f8"),  # of the QRS-band envelope
+        ("valley", "f8"),  # the envelope's lowest point just after it
+        ("swing", "f8"),  # of the raw samples, peak to peak
+        ("sharpness", "f8"),  # the dominant frequency of its shape, in radians per step
+        ("shape", "f8", PADDED_SHAPE_STEPS),
+        ("likeness", "f8"),  # correlation with the usual shape
+        ("slide", "i8"),  # where in `shape` that correlation was found
+        ("score", "f8"),  # of the best sequence of beats that ends here
+        ("before", "i8"),  # its neighbours in that sequence
+        ("after", "i8"),
+    ],
+    align=True,
+)
+
+CELL = np.dtype([("floor", "f8"), ("fault", "i8")], align=True)
+
+_SETUP = [
+    ("rate_hz", "f8"),
+    ("low_rail", "f8"),
+    ("high_rail", "f8"),
+    ("step_samples", "i8"),
+    ("box_steps", "i8"),
+    ("wait_steps", "i8"),
+    ("delay_samples", "i8"),
+    ("mains_taps", "f8", 3),  # outer, inner and middle taps of a symmetric filter
+    ("poles", "f8", 4),  # feedback of two resonators
+]
+_SCAN = [
+    ("samples", "i8"),
+    ("steps", "i8"),
+    ("cells", "i8"),
+    ("now_s", "f8"),
+    ("held", "f8"),  # the last sample that arrived
+    ("offset", "f8"),  # keeps the signal continuous over a loss
+    ("lost_run", "i8"),
+    ("changed_sample", "i8"),  # the last one that differed from its predecessor
+    ("step_sum", "f8"),
+    ("step_filled", "i8"),
+    ("last_sum", "f8"),
+    ("slopes", "f8", 4),
+    ("resonators", "f8", 4),
+    ("band", "f8", BAND_RING),
+    ("energy", "f8"),
+    ("peak_energy", "f8"),
+    ("peak_step", "i8"),
+    ("valley_energy", "f8"),
+    ("cell_energy", "f8"),  # the lowest so far
+    ("cell_lost", "?"),
+    ("cell_railed", "i8"),
+    ("cell", CELL, CELL_RING),
+]
+_CHOICE = [
+    ("candidate", CANDIDATE, CANDIDATE_RING),
+    ("candidates", "i8"),
+    ("undecided", "i8"),  # the first candidate that may still become a beat
+    ("beats", "i8"),
+    ("beat_s", "f8"),
+    ("beat_height", "f8"),
+    ("graded", "i8"),  # cells whose quality is final
+    ("graded_beats", "i8"),
+    ("explained_s", "f8"),  # the last beat or fault among them
+    ("quality", "i8"),
+]
+_USUAL_BEAT = [
+    ("height", "f8"),  # 0 until learnt
+    ("swing", "f8"),
+    ("sharpness", "f8"),
+    ("shape", "f8", SHAPE_STEPS),
+    ("unlike_run", "i8"),
+    ("rr_s", "f8"),
+    ("rr_scatter", "f8"),  # mean absolute log ratio of an interval to `rr_s`
+    ("upward", "f8"),
+    ("downward", "f8"),
+    ("polarity", "f8"),
+    ("peak_offset_samples", "f8"),  # of the R peak from the fitted shape; NaN until learnt
+]
+DETECTOR = np.dtype(_SETUP + _SCAN + _CHOICE + _USUAL_BEAT, align=True)
