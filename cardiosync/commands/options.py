@@ -23,6 +23,10 @@ def _output(name: str, help_text: str, metavar: str | None = None) -> Any:
     return Option(name, help=help_text, metavar=metavar, rich_help_panel="Output")
 
 
+def _page(name: str, help_text: str, metavar: str | None = None) -> Any:
+    return Option(name, help=help_text, metavar=metavar, rich_help_panel="Dashboard")
+
+
 Ecg = Annotated[str | None, _channel("The ECG channel, by label or by number from 1.")]
 Pulse = Annotated[str | None, _channel("The PPG or pressure channel, or none.")]
 Resp = Annotated[str | None, _channel("The respiration channel, or none.")]
@@ -42,6 +46,16 @@ Seed = Annotated[int | None, _method("--seed", "Seed of the surrogates.", "0")]
 Segments = Annotated[
     str | None, Option(metavar="NAME=START:END,...", help="Segments in seconds, in place of the file's own.")
 ]
+
+Rolling = Annotated[float | None, _method("--rolling", "Length of rolling S's window, in seconds.", "300")]
+
+Record = Annotated[Path | None, Option(metavar="PATH.xdf", help="Record to this new file.")]
+Speed = Annotated[str | None, Option(metavar="N|max", help="Speed of a file or the simulator.", show_default="1")]
+Duration = Annotated[float | None, Option(metavar="SECONDS", help="Stop after this much signal.")]
+Headless = Annotated[bool, _page("--headless", "Run without the dashboard.")]
+NoBrowser = Annotated[bool, _page("--no-browser", "Serve the dashboard, but open no browser.")]
+Port = Annotated[int | None, _page("--port", "The dashboard's port; otherwise the first free one from 5006.")]
+Host = Annotated[str | None, _page("--host", "Serve on this address, behind tokens.", "ADDRESS")]
 
 Json = Annotated[bool, _output("--json", "Print the result as one JSON object.")]
 Series = Annotated[Path | None, _output("--series", "Write the 5 Hz series as a table.", "OUT.csv")]

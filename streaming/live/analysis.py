@@ -84,16 +84,12 @@ class LiveAnalysis:
         for role, recent in self._recent.items():
             channel, judge = analyzer.taps[role].channel, judges[role]
             quality = Quality(judge.state) if judge else Quality.GOOD
-            if role == "ecg" and quality == Quality.GOOD and self._rhythm_is_irregular():
+            if role == "ecg" and quality == Quality.GOOD and analyzer.mender.is_irregular:
                 quality = Quality.IRREGULAR
             waves[role] = Wave(channel.label, channel.unit, *recent.views(), quality, made_at_s - recent.fed_at_s)
         traces = analyzer.traces()
         provisional = None if self._finished else self.provisional.current
         return Frame(made_at_s, traces, waves, analyzer.detector.inverted, self._heart_rate_bpm(traces), provisional)
-
-    def _rhythm_is_irregular(self) -> bool:
-        quality = self.analyzer.rr.quality
-        return bool(quality.count and quality.buffer[quality.count - 1] == Quality.IRREGULAR)
 
     def _heart_rate_bpm(self, traces: Traces) -> float | None:
         """The mean over the last few beats since the signal was last lost."""

@@ -56,8 +56,10 @@ class Conductor:
             if label := self._undo_label():
                 self._command(now_s, "undo", label)
 
-    def mark(self, now_s: float, text: str) -> None:
-        self._command(now_s, "event", text.strip() or "event")
+    def mark(self, time_s: float, text: str) -> None:
+        with self._lock:
+            self._commanded_s = max(time_s, self._commanded_s)
+            self.take(Marker(time_s, "event", text.strip() or "event"))
 
     def tick(self, now_s: float) -> None:
         if self._conduct == "follow":
@@ -76,6 +78,7 @@ class Conductor:
             return ProtocolState(
                 name=timeline.protocol.name,
                 step_names=tuple(each.name for each in timeline.protocol.steps),
+                planned=tuple((each.name, each.posture) for each in timeline.protocol.steps if each.analysed),
                 index=index,
                 step=step and StepView(step.name, step.prompt, start_s, step.duration_s, step.pacing),
                 next_label=(step and f"End {step.name}") if following == END else following and f"Start {following}",

@@ -39,7 +39,6 @@ class Monitor:
         source: Source,
         plan: Plan,
         *,
-        record_to: Path | None = None,
         duration_s: float = math.inf,
         conduct: Conduct = "lead",
         on_stage: Callable[[Stage], None] | None = None,
@@ -53,7 +52,7 @@ class Monitor:
         self._analysis = LiveAnalysis(plan, keep_lags=keep_lags)
         self._reader = self.ring.reader()
         self._frame = self._analysis.frame()
-        self._measures = RollingMeasures(plan.settings)
+        self._measures = RollingMeasures(plan.settings, keep_history=watched)
         self._conductor = Conductor(plan.protocol, conduct, self.ring.put, on_stage)
         self._intake = Intake(source, self.ring, self._conductor, duration_s)
         self._speed = SpeedMeter()
@@ -61,23 +60,24 @@ class Monitor:
         self._result: Result | None = None
         self.stored = threading.Event()  # the source has ended, and the recording is closed
         self._analysed, self._ended = threading.Event(), threading.Event()
-        self._recording = RecordingSwitch(self.ring, plan.session(source.description), record_to)
+        self._recording = RecordingSwitch(self.ring, plan.session(source.description))
 
-    def start(self) -> None:
+    def start(self, record_to: Path | None = None) -> None:
+        if record_to is not None:
+            self._recording.begin(record_to)
         for name, work in (("source", self._acquire), ("analysis", self._analyse), ("measures", self._measure)):
             threading.Thread(target=work, name=name, daemon=True).start()
 
     def next_step(self) -> None:
-        if not self.stored.is_set():
-            self._conductor.next_step(self._intake.now_s)
+        self._conductor.next_step(self._command_time_s())
 
     def undo(self) -> None:
-        if not self.stored.is_set():
-            self._conductor.undo(self._intake.now_s)
+        self._conductor.undo(self._command_time_s())
 
-    def mark(self, text: str) -> None:
-        if not self.stored.is_set():
-            self._conductor.mark(self._intake.now_s, text)
+    def mark(self, text: str, time_s: float | None = None) -> None:
+        """Note an event now, or at the earlier moment when the operator began to type it."""
+        now_s = self._command_time_s()
+        self._conductor.mark(time_s if time_s is not None and 0 <= time_s <= now_s else now_s, text)
 
     def set_recording(self, on: bool) -> None:
         self._recording.set(on)
@@ -106,6 +106,10 @@ class Monitor:
         return self._intake.fault
 
     @property
+    def source_warnings(self) -> tuple[str, ...]:
+        return self._source.warnings
+
+    @property
     def lagged_phi(self) -> Floats:
         return self._analysis.provisional.lagged.rows
 
@@ -131,6 +135,11 @@ class Monitor:
             alarms=self._alarms(),
             warnings=measures.warnings if ended else (*self._source.warnings, *measures.warnings),
         )
+
+    def _command_time_s(self) -> float:
+        if self.stored.is_set():
+            raise InputError("The test has ended, so nothing more can be added to it.")
+        return self._intake.now_s
 
     def _alarms(self) -> tuple[str, ...]:
         link = None if self.stored.is_set() else self._source.trouble
@@ -180,7 +189,7 @@ class Monitor:
         try:
             if "analysis" not in self._faults:
                 self._result = self._summarize()
-                self._measures.conclude(self._result, with_history=self._watched)
+                self._measures.conclude(self._result)
         except Exception as error:
             self._note_fault("measures", error)
         finally:

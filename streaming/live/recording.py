@@ -28,25 +28,29 @@ def default_path(subject: str) -> Path:
 
 
 class RecordingSwitch:
-    def __init__(self, ring: Ring, session: Mapping[str, Any], path: Path | None) -> None:
-        """Starts recording at once if given a path, and raises `InputError` if that cannot be done."""
+    def __init__(self, ring: Ring, session: Mapping[str, Any]) -> None:
         self.fault: str | None = None
-        self._ring, self._session, self._first_path = ring, session, path
-        self._recorder = None if path is None else Recorder(ring, path, session)
-        self._on = path is not None
-        self._closed = False
+        self._ring, self._session = ring, session
+        self._first_path: Path | None = None
+        self._recorder: Recorder | None = None
+        self._on = self._closed = False
         self._lock = threading.Lock()
 
     @property
     def status(self) -> RecorderStatus | None:
         return None if self._recorder is None else self._recorder.status
 
+    def begin(self, path: Path) -> None:
+        """Start on this very file, or raise `InputError`."""
+        self._recorder, self._on, self.fault = Recorder(self._ring, path, self._session), True, None
+        self._first_path = self._first_path or path
+
     def set(self, on: bool) -> None:
         with self._lock:
             if on and not self._on and not self._closed:
                 path = unused_path(self._first_path) if self._first_path else default_path(self._session["subject"])
                 try:
-                    self._recorder, self._on, self.fault = Recorder(self._ring, path, self._session), True, None
+                    self.begin(path)
                 except InputError as error:
                     self.fault = f"Recording did not start. {error}"
             elif self._on and not on and self._recorder:

@@ -35,8 +35,8 @@ def decided_s(traces: Traces) -> float:
 
 
 class RollingMeasures:
-    def __init__(self, settings: Settings) -> None:
-        self._settings = settings
+    def __init__(self, settings: Settings, *, keep_history: bool = True) -> None:
+        self._settings, self._keep_history = settings, keep_history
         self._history = Table(5)
         self._chance = (-math.inf, (math.nan, math.nan, math.nan))  # when it was estimated, and its three values
         self._rolling: SegmentResult | None = None
@@ -63,18 +63,23 @@ class RollingMeasures:
         """The figures could not be refreshed, so they must not go on looking current."""
         self.latest = replace(self.latest, rolling=None, segments=(), tilt=None, cumulative=None)
 
-    def conclude(self, result: Result, *, with_history: bool) -> None:
+    def conclude(self, result: Result) -> None:
         """Show the figures of the final result, so that the screen and the report agree."""
         end_s = result.traces.duration_s
-        if with_history:
-            self._roll(result.traces, end_s)
-        rolling = self._rolling if with_history else None
-        history = self._history.rows
+        self._roll(result.traces, end_s)
+        rolling, history = self._rolling, self._history.rows
         self.latest = Measures(end_s, rolling, result.segments, result.tilt, history, result.warnings, result.whole)
 
     def _roll(self, traces: Traces, end_s: float) -> None:
         if end_s < FIRST_WINDOW_S or (self._rolling and self._rolling.segment.end_s >= end_s):
             return
+        if self._keep_history:
+            self._fill_arrears(traces, end_s)
+        self._rolling = self._measure(traces, self._window(end_s), MOVING_SURROGATES)
+        self._note_chance(self._rolling)
+        self._add_history(end_s, self._rolling.s_percent)
+
+    def _fill_arrears(self, traces: Traces, end_s: float) -> None:
         next_s = self._history.rows[-1, 0] + REFRESH_S if self._history.count else FIRST_WINDOW_S
         for time_s in np.arange(next_s, end_s - 1e-6, REFRESH_S).tolist():
             window = self._window(time_s)
@@ -83,9 +88,6 @@ class RollingMeasures:
             if s_percent is not None and (time_s - estimated_s >= ARREARS_REFRESH_S or math.isnan(chance[0])):
                 self._note_chance(self._measure(traces, window, ARREARS_SURROGATES))
             self._add_history(time_s, s_percent)
-        self._rolling = self._measure(traces, self._window(end_s), MOVING_SURROGATES)
-        self._note_chance(self._rolling)
-        self._add_history(end_s, self._rolling.s_percent)
 
     def _window(self, end_s: float) -> Segment:
         return Segment("rolling window", max(0.0, end_s - self._settings.rolling_s), end_s)
@@ -104,9 +106,9 @@ class RollingMeasures:
         is_final = segment.end_s <= end_s
         # Only decided time counts, or a growing segment would seem to be short of usable time.
         decided = replace(segment, end_s=max(segment.start_s, min(segment.end_s, end_s)))
-        if known and replace(known.segment, end_s=decided.end_s) == decided and was_final == is_final:
-            if known.segment == decided or not (is_final or self._has_grown(known, decided.end_s)):
-                return known
+        is_same = known and was_final == is_final and replace(known.segment, end_s=decided.end_s) == decided
+        if known and is_same and (known.segment == decided or not (is_final or self._has_grown(known, decided.end_s))):
+            return known
         result = self._measure(traces, decided, self._settings.surrogates if is_final else MOVING_SURROGATES)
         self._segments[segment.start_s] = (result, is_final)
         return result

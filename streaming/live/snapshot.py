@@ -9,7 +9,7 @@ from acquisition.xdf.recorder import RecorderStatus
 from streaming.grid import Complexes, Flags, Floats
 from streaming.quality import Quality
 from streaming.results import SegmentResult, TiltResponse
-from streaming.segments import Pacing, Segment
+from streaming.segments import Pacing, Posture, Segment
 from streaming.traces import Traces
 
 
@@ -47,6 +47,7 @@ class StepView(NamedTuple):
 class ProtocolState:
     name: str
     step_names: tuple[str, ...]
+    planned: tuple[tuple[str, Posture | None], ...]  # name and posture of each analysed step
     index: int  # of the current step; len(step_names) once the last has ended
     step: StepView | None
     next_label: str | None  # what the next-step button does, such as "Start upright"; None when there is no next

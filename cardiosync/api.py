@@ -1,0 +1,171 @@
+"""The public Python API. Keywords are named like the command line's flags, and results like the JSON's keys."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypedDict, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from acquisition.arrays import array_stream, checked_columns, recording_from_arrays
+from acquisition.errors import InputError
+from acquisition.files.opening import open_recording
+from acquisition.signals import Block, Role
+from cardiosync.output import write_report
+from streaming.choices import Choices
+from streaming.export import write_series
+from streaming.live.analysis import LiveAnalysis
+from streaming.live.rolling import RollingMeasures
+from streaming.measures.summary import summarize
+from streaming.offline import analyze_recording
+from streaming.protocols.vocabulary import named_segment
+from streaming.result_json import result_json
+from streaming.results import Result
+
+Segments = Mapping[str, tuple[float, float]]
+
+
+class Method(TypedDict, total=False):
+    slope: float
+    window: float
+    min_epoch: float
+    band: tuple[float, float]
+    surrogates: int
+    seed: int
+
+
+_SETTING_NAMES = {"window": "window_s", "min_epoch": "min_epoch_s", "band": "band_hz"}
+
+
+class Analysis(Mapping[str, Any]):
+    """A read-only mapping with the keys of `cardiosync analyze --json`."""
+
+    def __init__(self, result: Result) -> None:
+        self._result, self._fields = result, result_json(result)
+
+    def __getitem__(self, key: str) -> Any:
+        return self._fields[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._fields)
+
+    def __len__(self) -> int:
+        return len(self._fields)
+
+    def __repr__(self) -> str:
+        return f"<Analysis of {self['duration_s']} s: S={self['S']}, chance_S={self['chance_S']}>"
+
+    def write_report(self, path: str | PathLike[str]) -> None:
+        write_report(self._result, Path(path))
+
+    def write_series(self, path: str | PathLike[str]) -> None:
+        write_series(self._result.traces, Path(path))
+
+
+def analyze(
+    path: str | PathLike[str],
+    *,
+    ecg: str | int | None = None,
+    pulse: str | int | None = None,
+    resp: str | int | None = None,
+    fs: float | None = None,
+    segments: Segments | None = None,
+    filter: str | None = None,
+    **method: Unpack[Method],
+) -> Analysis:
+    """Analyse a file. Channels are labels, or numbers from 1; segments map a name to its start and end in seconds."""
+    ecg, pulse, resp = (None if channel is None else str(channel) for channel in (ecg, pulse, resp))
+    choices = replace(_choices(method, segments, filter), ecg=ecg, pulse=pulse, resp=resp)
+    return Analysis(analyze_recording(open_recording(Path(path), fs), choices))
+
+
+def analyze_arrays(
+    ecg: ArrayLike,
+    pulse: ArrayLike | None = None,
+    resp: ArrayLike | None = None,
+    *,
+    fs: float,
+    pulse_unit: str = "",
+    segments: Segments | None = None,
+    filter: str | None = None,
+    **method: Unpack[Method],
+) -> Analysis:
+    """Analyse signals of one length, sampled at `fs` Hz. NaN marks a lost sample; pressure has the unit "mmHg"."""
+    recording = recording_from_arrays(fs, ecg, pulse, resp, pulse_unit)
+    return Analysis(analyze_recording(recording, _choices(method, segments, filter)))
+
+
+@dataclass(frozen=True)
+class LiveState:
+    """None stands for what is not known at this moment."""
+
+    time_s: float
+    hr_bpm: float | None
+    S: float | None  # rolling, from settled φ
+    chance_S: float | None
+    p_shift: float | None
+    phi: float | None  # provisional, in radians
+    in_step: bool | None  # provisional
+    quality: Mapping[str, str]  # of each channel, in words
+
+
+class LiveMonitor:
+    """The live analysis, fed by your own program. It starts no thread, so use it from one at a time."""
+
+    def __init__(
+        self, *, fs: float, pulse: bool = True, resp: bool = False, pulse_unit: str = "", **method: Unpack[Method]
+    ) -> None:
+        wanted: dict[Role, bool] = {"ecg": True, "pulse": pulse, "resp": resp}
+        self._roles = [role for role in wanted if wanted[role]]
+        self._plan = _choices(method).plan([array_stream(fs, self._roles, pulse_unit)])
+        self._analysis = LiveAnalysis(self._plan)
+        self._measures = RollingMeasures(self._plan.settings, keep_history=False)
+        self._samples, self._finished = 0, False
+
+    def feed(self, ecg: ArrayLike, pulse: ArrayLike | None = None, resp: ArrayLike | None = None) -> None:
+        """Add the next samples, as many of each channel. NaN marks a lost one."""
+        columns = checked_columns(ecg, pulse, resp)
+        if self._finished:
+            raise InputError("This monitor has finished: make a new LiveMonitor.")
+        if list(columns) != self._roles:
+            raise InputError(f"This monitor was made for {', '.join(self._roles)}: feed it exactly those channels.")
+        first, self._samples = self._samples, self._samples + len(columns["ecg"])
+        times_s = np.arange(first, self._samples) / self._plan.streams[0].rate_hz
+        self._analysis.feed(Block(0, times_s, np.column_stack(list(columns.values()))))
+
+    def state(self) -> LiveState:
+        frame = self._analysis.frame()
+        rolling = self._measures.refresh(frame.traces, ()).rolling
+        test, provisional = rolling and rolling.significance, frame.provisional
+        phi = float(provisional.phi[-1]) if provisional and len(provisional.phi) else math.nan
+        return LiveState(
+            time_s=frame.traces.duration_s,
+            hr_bpm=frame.heart_rate_bpm,
+            S=rolling.s_percent if rolling else None,
+            chance_S=test.chance_s_percent if test else None,
+            p_shift=test.p_shift if test else None,
+            phi=None if math.isnan(phi) else phi,
+            in_step=provisional.in_step if provisional else None,
+            quality={role: wave.quality.words for role, wave in frame.waves.items()},
+        )
+
+    def finish(self) -> Analysis:
+        """End the run. The result equals that of `analyze_arrays` on all that was fed."""
+        if not self._finished:
+            self._analysis.finish()
+            self._finished = True
+        context = self._plan.context("arrays", (), ())
+        return Analysis(summarize(self._analysis.analyzer.traces(), (), self._plan.settings, context))
+
+
+def _choices(method: Method, segments: Segments | None = None, filter_name: str | None = None) -> Choices:
+    if unknown := set(method) - set(Method.__annotations__):
+        raise TypeError(f"unknown keyword {min(unknown)!r}: the method's are {', '.join(Method.__annotations__)}")
+    settings = {_SETTING_NAMES.get(name, name): value for name, value in {**method, "filter": filter_name}.items()}
+    return Choices(
+        segments=None if segments is None else tuple(named_segment(name, *span) for name, span in segments.items()),
+        settings={name: value for name, value in settings.items() if value is not None},
+    )

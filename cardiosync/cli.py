@@ -1,0 +1,47 @@
+"""The command line."""
+
+import io
+import os
+import sys
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated
+
+import typer
+
+from acquisition.errors import InputError
+from acquisition.version import VERSION
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for name in ("demo", "monitor", "analyze", "devices", "emulate", "simulate", "export", "repair", "study"):
+    if find_spec(f"cardiosync.commands.{name}"):
+        app.command()(getattr(import_module(f"cardiosync.commands.{name}"), name))
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"cardiosync {VERSION}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """How the 0.1 Hz rhythms of heart rate and finger pulse keep step. A research tool, not a medical device."""
+
+
+def main() -> None:
+    # Our matrices are tiny: a pool of BLAS threads would only spin and take the recorder's processor time.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # a legacy console must not choke on φ or Δ
+    try:
+        app(prog_name="cardiosync")
+    except InputError as error:
+        sys.exit(f"cardiosync: {' '.join(str(error).splitlines())}")
+    except OSError as error:
+        sys.exit(f"cardiosync: {error}. Check the path, its permissions and the free space.")

@@ -1,0 +1,194 @@
+"""One live run from the command line: open, record, serve, report progress, and end in good order."""
+
+import contextlib
+import math
+import signal
+import threading
+import time
+import webbrowser
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from acquisition.errors import InputError
+from cardiosync.output import Outputs, announce_compiling, s_in_words, tell, write_report
+from cardiosync.sources import Opened, SourceRequest
+from streaming.choices import Choices
+from streaming.live.monitor import Monitor
+from streaming.live.recording import default_path, unused_path
+from streaming.live.snapshot import Snapshot
+
+if TYPE_CHECKING:
+    from dashboard.server import DashboardServer
+
+POLL_S = 0.2
+PROGRESS_EVERY_S = 10.0
+STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
+
+
+@dataclass(frozen=True)
+class Run:
+    record: Path | None = None
+    no_record: bool = False
+    duration_s: float | None = None
+    publish_lsl: bool = False
+    autopilot: bool = False
+
+    def __post_init__(self) -> None:
+        if self.record and self.no_record:
+            raise InputError("--record and --no-record contradict each other: give one of them.")
+        if self.record and self.record.is_file():
+            raise InputError(f"{self.record} exists, and a recording is never overwritten: give --record a new name.")
+        if self.duration_s is not None and not self.duration_s > 0:
+            raise InputError(f"--duration {self.duration_s:g} is not usable: give a number of seconds above 0.")
+
+    def recording_path(self, is_device: bool, subject: str) -> Path | None:
+        if self.record and self.record.is_dir():
+            return unused_path(self.record / default_path(subject).name)
+        return self.record or (default_path(subject) if is_device and not self.no_record else None)
+
+
+@dataclass(frozen=True)
+class Display:
+    headless: bool = False
+    no_browser: bool = False
+    host: str | None = None
+    port: int | None = None
+
+
+def run_session(request: SourceRequest, choices: Choices, run: Run, display: Display, outputs: Outputs) -> None:
+    outputs.check(protected=[Path(request.text), *([run.record] if run.record else [])])
+    announce_compiling()
+    with contextlib.ExitStack() as cleanup:
+        opened = request.open(choices)
+        try:
+            monitor = _build_monitor(opened, request, choices, run, display, outputs)
+            server = None if display.headless else _bind_server(monitor, display)
+            if run.publish_lsl:
+                from streaming.live.publishing import Publishing
+
+                cleanup.callback(Publishing(monitor).wait)
+            interrupted = cleanup.enter_context(_finishing_on_signals(monitor))
+            # Last, so that a run that cannot start leaves no empty file in the way of the next try.
+            monitor.start(run.recording_path(opened.source.is_device, monitor.subject))
+        except BaseException:
+            cleanup.pop_all()
+            opened.source.close()
+            raise
+        tell(f"Monitoring {monitor.source_description}. Ctrl-C finishes.")
+        opened_browser = False
+        if server:
+            cleanup.callback(server.stop)
+            opened_browser = _serve(server, display)
+        _follow(monitor, with_progress=display.headless)
+        _conclude(monitor, outputs, keep_report=server is not None)
+        is_awaited = server is not None and (opened_browser or server.was_visited)
+        if is_awaited and not interrupted.is_set() and monitor.snapshot().now_s < (run.duration_s or math.inf) - 1:
+            tell("Finished. The page and its report stay up until Ctrl-C.")
+            while not interrupted.wait(POLL_S):
+                pass
+        if monitor.source_fault:
+            raise InputError(monitor.source_fault)
+
+
+def _build_monitor(
+    opened: Opened, request: SourceRequest, choices: Choices, run: Run, display: Display, outputs: Outputs
+) -> Monitor:
+    return Monitor(
+        opened.source,
+        choices.plan(opened.source.streams, opened.session),
+        duration_s=run.duration_s or math.inf,
+        conduct="autopilot" if run.autopilot else "follow" if opened.brings_steps else "lead",
+        on_stage=opened.on_stage,
+        keep_lags=outputs.series is not None,
+        watched=not display.headless or run.publish_lsl or request.speed != "max",
+    )
+
+
+def _bind_server(monitor: Monitor, display: Display) -> "DashboardServer":
+    from dashboard.server import DashboardServer
+
+    return DashboardServer(monitor, display.host, display.port)
+
+
+def _serve(server: "DashboardServer", display: Display) -> bool:
+    """Start the dashboard, and say whether a browser was asked to show it."""
+    server.start()
+    tell(f"Dashboard: {server.url}")
+    if server.view_only_url:
+        tell(f"View only: {server.view_only_url}")
+    if display.no_browser:
+        return False
+    try:
+        browser = webbrowser.get()
+    except webbrowser.Error:
+        tell("No browser was found: open the link yourself.")
+        return False
+    threading.Thread(target=browser.open, args=[server.url], daemon=True).start()  # some openers block
+    return True
+
+
+@contextlib.contextmanager
+def _finishing_on_signals(monitor: Monitor) -> Iterator[threading.Event]:
+    interrupted = threading.Event()
+
+    def finish(*_: object) -> None:
+        if interrupted.is_set() and monitor.stored.is_set():
+            raise KeyboardInterrupt  # asked twice, and the recording is safe: give up the final figures
+        interrupted.set()
+        monitor.finish()
+
+    # Under nohup the hang-up is ignored, and must stay so.
+    caught = [each for each in STOP_SIGNALS if each.name != "SIGHUP" or signal.getsignal(each) != signal.SIG_IGN]
+    previous = {each: signal.signal(each, finish) for each in caught}
+    try:
+        yield interrupted
+    finally:
+        for each, handler in previous.items():
+            signal.signal(each, handler)
+
+
+def _follow(monitor: Monitor, *, with_progress: bool) -> None:
+    """Until the end, pass on to the terminal whatever is new."""
+    shown: set[str] = set()
+    progress_at_s = time.monotonic() + PROGRESS_EVERY_S
+    while not monitor.wait(POLL_S):
+        snapshot = monitor.snapshot()
+        news = [*snapshot.alarms, *monitor.source_warnings]
+        if status := snapshot.recording:
+            news += filter(None, [status.active and f"Recording to {status.path}", status.problem])
+        for line in news:
+            if line not in shown:
+                tell(line)
+        shown = set(news)
+        if with_progress and time.monotonic() >= progress_at_s and not monitor.stored.is_set():
+            tell(_progress(snapshot))
+            progress_at_s += PROGRESS_EVERY_S
+
+
+def _progress(snapshot: Snapshot) -> str:
+    parts = [f"{snapshot.now_s:.0f} s"]
+    if snapshot.silent_s > 2:
+        return f"{parts[0]}, no data for {snapshot.silent_s:.0f} s"
+    parts += [f"{role} {wave.quality.words}" for role, wave in snapshot.waves.items() if wave.quality]
+    if snapshot.heart_rate_bpm:
+        parts.append(f"{snapshot.heart_rate_bpm:.0f} bpm")
+    if snapshot.measures.rolling:
+        parts.append(f"rolling {s_in_words(snapshot.measures.rolling)}")
+    return ", ".join(parts)
+
+
+def _conclude(monitor: Monitor, outputs: Outputs, *, keep_report: bool) -> None:
+    status = monitor.snapshot().recording
+    if status:
+        tell(f"Recorded {status.recorded_s:.0f} s in {status.path}")
+    result = monitor.result()
+    outputs.deliver(result, monitor.lagged_phi)
+    if status and keep_report and not outputs.report:
+        path = unused_path(Path(status.path).with_suffix(".html"))
+        try:
+            write_report(result, path)
+            tell(f"Report: {path}")
+        except OSError as error:
+            tell(f"The report was not saved ({error.strerror}): make it later with analyze --report.")

@@ -1,0 +1,88 @@
+"""The SOURCE argument, turned into an open source."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from acquisition.errors import InputError
+from acquisition.source import Source
+from streaming.choices import Choices
+from streaming.protocols.timeline import Stage
+
+
+@dataclass(frozen=True)
+class Opened:
+    source: Source
+    session: Mapping[str, Any] = field(default_factory=dict)  # what a replayed recording stored
+    brings_steps: bool = False
+    on_stage: Callable[[Stage], None] | None = None
+
+
+@dataclass(frozen=True)
+class SourceRequest:
+    text: str
+    profile: str | None = None
+    speed: str | None = None
+    head_start_s: float = 0.0
+
+    def open(self, choices: Choices) -> Opened:
+        kind, colon, address = self.text.partition(":")
+        if self.profile is not None and kind != "serial":
+            raise InputError(f"--profile is for serial devices: write serial:{self.text}, or leave it out.")
+        if colon and kind in ("serial", "lsl"):
+            if not address.strip(", "):
+                raise InputError(f"{self.text} names nothing to read: `cardiosync devices` lists what is there.")
+            if self.speed is not None or choices.rate_hz is not None:
+                raise InputError("A device sets its own pace, which is measured: leave out --speed and --fs.")
+            return Opened(self._serial(address) if kind == "serial" else self._lsl(address))
+        return self._simulator(choices) if self.text == "sim" else self._file(choices)
+
+    def _serial(self, port: str) -> Source:
+        from acquisition.serial_link.profile import load_profile
+        from acquisition.serial_link.source import SerialSource
+
+        if self.profile is None:
+            raise InputError("A serial device needs --profile NAME: `cardiosync devices` lists the profiles.")
+        return SerialSource(port, load_profile(self.profile))
+
+    @staticmethod
+    def _lsl(names: str) -> Source:
+        from acquisition.lsl.source import LslSource
+
+        return LslSource([name.strip() for name in names.split(",") if name.strip()])
+
+    def _file(self, choices: Choices) -> Opened:
+        from acquisition.files.opening import open_recording
+        from acquisition.replay import ReplaySource
+
+        speed = self._speed()
+        recording = open_recording(Path(self.text), choices.rate_hz)
+        brings_steps = any(marker.kind == "step" for marker in recording.markers)
+        return Opened(ReplaySource(recording, speed), recording.session, brings_steps)
+
+    def _simulator(self, choices: Choices) -> Opened:
+        from acquisition.simulator import Scenario
+        from acquisition.simulator.source import SimulatorSource
+
+        scenario = Scenario(seed=choices.settings.get("seed", 0), rate_hz=choices.rate_hz or Scenario.rate_hz)
+        source = SimulatorSource(scenario, self._speed(), self.head_start_s)
+
+        def act_out(stage: Stage) -> None:
+            step = stage.step
+            if step and (step.posture or step.name == "transition"):
+                source.set_posture(step.posture or "transition")
+            source.set_pacer(step.pacing.frequency_hz if step and step.pacing else None, stage.start_s)
+
+        return Opened(source, on_stage=act_out)
+
+    def _speed(self) -> float:
+        text = (self.speed or "1").strip().lower()
+        try:
+            speed = math.inf if text == "max" else float(text.removesuffix("x"))
+        except ValueError:
+            speed = math.nan
+        if not speed > 0:
+            raise InputError(f"--speed {self.speed} is not usable: give a number above 0, or max.")
+        return speed
