@@ -1,6 +1,8 @@
 """The preallocated ring buffer between a source and its readers."""
 
+import math
 import threading
+import time
 from collections.abc import Sequence
 
 import numpy as np
@@ -18,16 +20,22 @@ class Ring:
 
     When it is full, a patient ring makes the writer wait. Otherwise the oldest samples are overwritten:
     a reader that had not yet seen them counts an overrun and gets NaN in their place.
+
+    Even then, a reader that was up to date less than `patience_s` ago is waited for. A device in real time cannot
+    fill the ring that quickly, so it never waits; only a long gap filled at once, or an accelerated sender, does.
     """
 
-    def __init__(self, streams: Sequence[Stream], *, patient: bool, capacity_s: float = CAPACITY_S) -> None:
+    def __init__(
+        self, streams: Sequence[Stream], *, patient: bool, patience_s: float = 0.0, capacity_s: float = CAPACITY_S
+    ) -> None:
         self.streams = tuple(streams)
-        self._patient = patient
         self._rows = [np.empty((_capacity(stream, capacity_s), 1 + len(stream.channels))) for stream in streams]
+        held_s = [len(rows) / (stream.rate_hz or 1) for rows, stream in zip(self._rows, streams, strict=True)]
+        self._patience_s = math.inf if patient else min(patience_s, min(held_s) / 2)
         self._written = [0] * len(streams)
         self._markers: list[Marker] = []
         self._readers: list[RingReader] = []
-        self._closed = False
+        self._closed = self._writer_waits = False
         self._changed = threading.Condition()
 
     def reader(self) -> "RingReader":
@@ -59,12 +67,16 @@ class Ring:
             written = self._written[block.stream]
             start = written % len(rows)
             count = min(len(block.times_s) - done, len(rows) - start)
-            if self._patient and self._readers and not self._closed:
-                count = min(count, len(rows) - written + min(each._cursors[block.stream] for each in self._readers))
-                if count <= 0:
-                    self._changed.notify_all()
-                    self._changed.wait()
-                    continue
+            for reader in self._readers:
+                room = len(rows) - written + reader._cursors[block.stream]
+                if room < count and not self._closed and time.monotonic() - reader._caught_up_at_s < self._patience_s:
+                    count = room
+            if count <= 0:
+                self._changed.notify_all()
+                self._writer_waits = True
+                self._changed.wait(timeout=1.0)
+                self._writer_waits = False
+                continue
             rows[start : start + count, 0] = block.times_s[done : done + count]
             rows[start : start + count, 1:] = block.values[done : done + count]
             self._written[block.stream] += count
@@ -79,6 +91,7 @@ class RingReader:
         self._ring = ring
         self._cursors = cursors
         self._marker_cursor = 0
+        self._caught_up_at_s = time.monotonic()
         self._last_times_s: dict[int, float] = {}
 
     def read(self, timeout_s: float) -> list[Block | Marker] | None:
@@ -97,7 +110,9 @@ class RingReader:
                 items.append(self._take(index))
             items += ring._markers[self._marker_cursor :]
             self._marker_cursor = len(ring._markers)
-            if ring._patient:
+            if self.caught_up:
+                self._caught_up_at_s = time.monotonic()
+            if ring._writer_waits:
                 ring._changed.notify_all()
             return items
 

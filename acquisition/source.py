@@ -22,4 +22,4 @@ class Source(ABC):
         """
 
     def close(self) -> None:  # noqa: B027 - most sources hold nothing
-        """Release the device."""
+        """Release the device; doing so twice is harmless. `read` then hands over what a device had received."""

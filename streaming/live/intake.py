@@ -43,6 +43,10 @@ class Intake:
                 for item in items:
                     self._take(item)
                 self._conductor.tick(min(max(self._reached_s), self._duration_s))
+            self._source.close()
+            while self._source.is_device and (items := self._source.read()):  # what it had received but not handed over
+                for item in items:
+                    self._take(item)
         except InputError as error:
             self.fault = str(error)
         except Exception as error:

@@ -27,6 +27,8 @@ from streaming.results import Result
 log = logging.getLogger(__name__)
 
 WARM_UP_S = 110.0  # the first window's 60 s, and the time that φ takes to settle and an epoch to be decided
+# Long enough for a first run to compile while a sender that is faster than real time fills the ring.
+DEVICE_PATIENCE_S = 120.0
 MEASURES_PAUSE_S = 0.5
 MEASURES_REST_PER_WORK = 3  # however fast a replay runs, surrogates take at most a quarter of the time
 
@@ -47,7 +49,7 @@ class Monitor:
     ) -> None:
         """`watched` is False where nobody reads the rolling figures, which are then not computed."""
         self.settings, self.subject, self.source_description = plan.settings, plan.subject, source.description
-        self.ring = Ring(source.streams, patient=not source.is_device)
+        self.ring = Ring(source.streams, patient=not source.is_device, patience_s=DEVICE_PATIENCE_S)
         self._source, self._plan, self._watched = source, plan, watched
         self._analysis = LiveAnalysis(plan, keep_lags=keep_lags)
         self._reader = self.ring.reader()
@@ -169,7 +171,7 @@ class Monitor:
             self._analysis.finish()
             self._frame = self._analysis.frame()
         except Exception as error:
-            self._note_fault("analysis", error)
+            self.note_fault("analysis", error)
         finally:
             self._reader.detach()
             self._analysed.set()
@@ -183,7 +185,7 @@ class Monitor:
                 self._faults.pop("measures", None)
             except Exception as error:
                 self._measures.withdraw()
-                self._note_fault("measures", error)
+                self.note_fault("measures", error)
             pause_s = max(MEASURES_PAUSE_S, MEASURES_REST_PER_WORK * (time.thread_time() - began_s))
         self.stored.wait()
         try:
@@ -191,7 +193,7 @@ class Monitor:
                 self._result = self._summarize()
                 self._measures.conclude(self._result)
         except Exception as error:
-            self._note_fault("measures", error)
+            self.note_fault("measures", error)
         finally:
             self._ended.set()
 
@@ -203,7 +205,7 @@ class Monitor:
         context = self._plan.context(self.source_description, state.events, [note for note in notes if note])
         return summarize(traces, state.segments, self.settings, context)
 
-    def _note_fault(self, part: str, error: Exception) -> None:
+    def note_fault(self, part: str, error: Exception) -> None:
         if part not in self._faults:
             log.error("A fault in the %s", part, exc_info=error)
         self._faults[part] = f"The {part} failed ({error!r}). Recording is not affected: analyse the file afterwards."

@@ -1,0 +1,3 @@
+from tools.topics import run_topics
+
+run_topics("tools.validation")
