@@ -14,7 +14,7 @@ from acquisition.source import Source
 
 TICK_S = 0.02
 LONGEST_WAIT_S = 0.1
-LONGEST_BLOCK_S = 10.0
+LONGEST_BLOCK_S = 2.0  # so that a change of posture or pace lands near its time at any speed
 
 
 class SimulatorSource(Source):
