@@ -1,0 +1,1 @@
+"""Devices played on a pseudo-terminal, with switchable faults. POSIX only."""

@@ -1,0 +1,1 @@
+"""Serial devices: profiles, frame decoding, the handshake and the source."""

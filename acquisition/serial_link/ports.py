@@ -1,0 +1,94 @@
+"""Opens serial ports, says why one cannot be opened, and finds a device again after it was unplugged."""
+
+import errno
+import os
+import re
+import sys
+from pathlib import Path
+
+import serial
+from serial.tools.list_ports import comports
+
+from acquisition.errors import InputError
+
+WRITE_TIMEOUT_S = 1.0
+MOST_BYTES_PER_READ = 1 << 16
+WINDOWS_BUFFER_BYTES = 1 << 20
+
+# What a vanished port raises. pyserial lets termios.error through, and SerialException is an OSError.
+LINK_ERRORS: tuple[type[Exception], ...] = (OSError,)
+if sys.platform != "win32":
+    import termios
+
+    LINK_ERRORS += (termios.error,)
+
+
+def open_port(path: str, baud: int) -> serial.Serial:
+    try:
+        port = serial.Serial(path, baud, timeout=0, write_timeout=WRITE_TIMEOUT_S, exclusive=True)
+    except ValueError:
+        raise InputError(f"The serial port {path} cannot run at {baud} baud; check the profile's baud.") from None
+    except LINK_ERRORS as error:
+        raise InputError(_why_not(path, error)) from None
+    if sys.platform == "win32":
+        port.set_buffer_size(rx_size=WINDOWS_BUFFER_BYTES)
+    return port
+
+
+def read_waiting(port: serial.Serial) -> bytes:
+    """All that the port holds. The system hands it over a few kilobytes at a time."""
+    data = b""
+    while len(data) < MOST_BYTES_PER_READ and (more := port.read(MOST_BYTES_PER_READ)):
+        data += more
+        if not port.in_waiting:
+            break
+    return data
+
+
+def is_pseudo_terminal(path: str) -> bool:
+    return re.fullmatch(r"/dev/(pts/\d+|ttys\d{3})", os.path.realpath(path)) is not None
+
+
+class PortFinder:
+    """Remembers which device a port belonged to, so that start commands never reach another one."""
+
+    def __init__(self, path: str) -> None:
+        self._path = path
+        # A closed pseudo-terminal never comes back: its number goes to the next terminal that anyone opens.
+        self.can_return = not is_pseudo_terminal(path) or Path(path).is_symlink()
+        self._identity = _usb_identities().get(os.path.realpath(path) if sys.platform != "win32" else path.upper())
+
+    def find(self) -> str | None:
+        if self._identity is None:
+            return self._path if self.can_return else None
+        same = [device for device, identity in _usb_identities().items() if identity == self._identity]
+        return same[0] if len(same) == 1 else self._path if os.path.realpath(self._path) in same else None
+
+
+def _usb_identities() -> dict[str, tuple[int, int, str | None]]:
+    """Adapters without a serial number are told apart by the socket that they are in."""
+    return {each.device: (each.vid, each.pid, each.serial_number or each.location) for each in comports() if each.vid}
+
+
+def _why_not(path: str, error: Exception) -> str:
+    code = getattr(error, "errno", None)
+    # Windows reports a busy port as "access denied", and pyserial passes that on only as text.
+    if code in (errno.EBUSY, errno.EAGAIN) or (sys.platform == "win32" and "PermissionError" in str(error)):
+        return f"The serial port {path} is busy, in use by another program; close that program and try again."
+    if code in (errno.ENOENT, errno.ENODEV, errno.ENXIO) or "FileNotFoundError" in str(error):
+        return f"The serial port {path} does not exist; plug the device in, and find it with `cardiosync devices`."
+    if code in (errno.EACCES, errno.EPERM):
+        group = _group(path)
+        return (
+            f"No permission to open the serial port {path}; join the {group} group "
+            f"(sudo usermod -aG {group} $USER), then log in again."
+        )
+    return f"{path} cannot be opened as a serial port ({error}); find the port with `cardiosync devices`."
+
+
+def _group(path: str) -> str:
+    try:
+        group = Path(path).group()
+    except (OSError, KeyError, NotImplementedError):
+        return "dialout"
+    return "dialout" if group in ("root", "tty") else group

@@ -1,0 +1,137 @@
+"""A serial device as a source: it keeps reading, and reconnects for as long as it takes."""
+
+import contextlib
+import math
+import threading
+
+import serial
+
+from acquisition.clock import host_time_s
+from acquisition.errors import InputError
+from acquisition.serial_link.decoding import decoder_for
+from acquisition.serial_link.handshake import PATIENCE_S, Handshake, Started
+from acquisition.serial_link.ports import LINK_ERRORS, PortFinder, is_pseudo_terminal, open_port, read_waiting
+from acquisition.serial_link.schema import Profile
+from acquisition.signals import Block, Stream
+from acquisition.survey import GIVE_UP_S
+from acquisition.threaded import SILENCE_S, ThreadedSource
+from acquisition.timeline import Timed, Timeline
+
+POLL_S = 0.025
+# After a read this large more is probably waiting, and the system's buffer is small.
+BUSY_BYTES = 1024
+RESTART_AFTER_S = 5.0
+RETRY_S = 0.5
+
+
+class SerialSource(ThreadedSource):
+    """`rate_hz` overrides the profile's rate. `patience_s` is how long a device may take to start."""
+
+    def __init__(
+        self, port: str, profile: Profile, rate_hz: float | None = None, *, patience_s: float = PATIENCE_S
+    ) -> None:
+        super().__init__()
+        if rate_hz is not None and not 0 < rate_hz < math.inf:
+            raise InputError(f"A rate of {rate_hz:g} Hz is impossible; give the device's samples per second.")
+        self.description = f"{profile.name} on {port}"
+        self._profile = profile
+        self._patience_s = patience_s
+        self._timeline = Timeline(
+            profile.name, rate_hz or profile.rate_hz, turn=profile.turn, may_outrun=is_pseudo_terminal(port)
+        )
+        self._paced = threading.Event()
+        decoder_for(profile).feed(b"")  # compiles now, while no device is waiting to be read
+        self._finder = PortFinder(port)
+        self._port: serial.Serial = open_port(port, profile.baud[0])
+        try:
+            started = Handshake(self._port, profile, self._closing).start(patience_s)
+            self._channel_count = started.decoder.channel_count
+            self._listen_with(lambda: self._listen(started))
+            self._paced.wait(2 * GIVE_UP_S)
+        except BaseException as error:
+            self.close()
+            if isinstance(error, LINK_ERRORS):
+                raise InputError(f"The serial port {port} went away while connecting; check the cable.") from None
+            raise
+        channels = tuple(each.channel() for each in profile.channels[: self._channel_count])
+        self.streams = (Stream(profile.name, self._timeline.nominal_hz, channels),)
+
+    def close(self) -> None:
+        super().close()
+        if self._threads and self._port.is_open:
+            with contextlib.suppress(*LINK_ERRORS):
+                for command in self._profile.stop:
+                    self._port.write(command.message)
+        self._release_port()
+
+    def _listen(self, started: Started | None) -> None:
+        while not self._closing.is_set():
+            try:
+                if started is None:
+                    started = self._reconnect()
+                if started is not None:
+                    self._follow(started)
+            except LINK_ERRORS:
+                self._release_port()
+                self.trouble = (
+                    f"No data: {self._port.port} was disconnected. Plug it in again; the recording goes on."
+                    if self._finder.can_return
+                    else f"No data: the emulator on {self._port.port} has ended."
+                )
+            started = None
+            self._pass_on(self._timeline.interrupt())
+            self._closing.wait(RETRY_S)
+
+    def _follow(self, started: Started) -> None:
+        """Read until closed, or until the device has been silent for so long that it needs starting again."""
+        decoder, samples, seen_s = started
+        asked_s = last_frame_s = seen_s
+        data = b""
+        while True:
+            self._pass_on(self._timeline.feed(samples, asked_s, seen_s))
+            if len(samples.steps):
+                last_frame_s = seen_s
+                self.trouble = None
+            elif asked_s - last_frame_s > SILENCE_S:
+                self._pass_on(self._timeline.flush())
+                self.trouble = f"No {'readable ' if data else ''}data from {self.description}. Check the device."
+                if self._profile.start and asked_s - last_frame_s > RESTART_AFTER_S:
+                    return
+            is_last = self._closing.wait(0 if len(data) >= BUSY_BYTES else POLL_S)
+            asked_s = host_time_s()
+            data = read_waiting(self._port)
+            if data:
+                seen_s = host_time_s()
+            samples = decoder.feed(data)
+            if is_last:
+                self._pass_on(self._timeline.feed(samples, asked_s, seen_s))
+                return
+            asked_s = min(asked_s, seen_s) if len(samples.steps) else asked_s
+
+    def _reconnect(self) -> Started | None:
+        try:
+            if not self._port.is_open:
+                if (path := self._finder.find()) is None:
+                    return None
+                self._port = open_port(path, self._port.baudrate)
+        except InputError:
+            return None
+        try:
+            started = Handshake(self._port, self._profile, self._closing).start(self._patience_s)
+        except InputError as error:
+            self.trouble = str(error)
+            return None
+        if started.decoder.channel_count != self._channel_count:
+            self.trouble = f"No data: {self.description} came back with another number of channels."
+            return None
+        return started
+
+    def _pass_on(self, ready: list[Timed]) -> None:
+        if ready:
+            self.warnings = self._timeline.warnings
+            self._deliver(Block(0, *timed) for timed in ready)
+            self._paced.set()
+
+    def _release_port(self) -> None:
+        with contextlib.suppress(*LINK_ERRORS):
+            self._port.close()

@@ -1,0 +1,69 @@
+"""`cardiosync emulate`: a serial device on a pseudo-terminal."""
+
+import contextlib
+import math
+import shlex
+import signal
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from cardiosync.commands.options import Ecg, Pulse, Rate, Resp
+
+SIMULATED_S = 1800.0
+FAULT_HELP = (
+    "May be repeated: drop=FRAMES@SECONDS, junk=BYTES@SECONDS, flip=BITS@SECONDS, unplug=SECONDS@SECONDS, "
+    "bursts=SECONDS, reset=SECONDS, clock=PERCENT, baud=RATE, mid-frame, streaming, old-firmware."
+)
+
+
+def emulate(
+    profile: Annotated[str, Argument(metavar="PROFILE", help="A name from `cardiosync devices`, or a TOML file.")],
+    file: Annotated[
+        Path | None, Option("--from", metavar="FILE", help="Play this recording once, in place of the simulator.")
+    ] = None,
+    speed: Annotated[str, Option(metavar="N|max", help="Send this many times faster than real time.")] = "1",
+    fault: Annotated[list[str] | None, Option(metavar="NAME", help=FAULT_HELP)] = None,
+    ecg: Ecg = None,
+    pulse: Pulse = None,
+    resp: Resp = None,
+    fs: Rate = None,
+) -> None:
+    """Play a serial device on a pseudo-terminal, whose path is the first line printed."""
+    from acquisition.emulators.faults import parse_faults
+    from acquisition.emulators.inputs import wire_up, wiring
+    from acquisition.errors import InputError
+    from acquisition.roles import choose_roles
+    from acquisition.serial_link.profile import load_profile
+
+    if sys.platform == "win32":
+        raise InputError("Emulators need a pseudo-terminal, which Windows lacks; use `cardiosync monitor sim`.")
+    from acquisition.emulators.emulator import Emulator
+
+    device, faults = load_profile(profile), parse_faults(fault or ())
+    try:
+        factor = math.inf if speed == "max" else float(speed)
+    except ValueError:
+        raise InputError(f"--speed {speed} is not usable: give a number from 1 up, or max.") from None
+    if file is None:
+        from acquisition.simulator import Scenario, simulate
+
+        recording = simulate(Scenario(duration_s=SIMULATED_S, rate_hz=min(max(device.rate_hz, 100), 2000))).recording
+    else:
+        from acquisition.files.opening import open_recording
+
+        recording = open_recording(file, fs)
+    roles = choose_roles(recording.streams, ecg, pulse, resp)
+    emulator = Emulator(device, wire_up(device, recording, roles, endless=file is None), factor, faults)
+
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    print(emulator.port, flush=True)
+    extra = [(role, column) for role, column in wiring(device).items() if not device.channels[column].role]
+    flags = "".join(f" --{role} {column + 1}" for role, column in extra if role in roles)
+    print(f"Playing {recording.name} as {device.name}. Ctrl-C stops it. In another terminal:", file=sys.stderr)
+    print(f"  cardiosync monitor serial:{emulator.port} --profile {shlex.quote(profile)}{flags}", file=sys.stderr)
+    with contextlib.suppress(KeyboardInterrupt):
+        emulator.run()
+        print(f"{recording.name} has been played to its end.", file=sys.stderr)
