@@ -86,7 +86,7 @@ def choose_roles(
     if not chosen.keys() & {"ecg", "rr"}:
         raise InputError(f"No ECG channel was recognised: name it with --ecg LABEL_OR_NUMBER. {_found(entries)}")
     if pulse is None:
-        guess("pulse", lambda free: [entry for entry in free if _is_pulse(entry)])
+        guess("pulse", _pulse_candidates)
     if resp is None:
         guess("resp", lambda free: [entry for entry in free if entry.stems & RESP_WORDS])
     return {role: chosen[role].ref for role in _NAMES if role in chosen}
@@ -95,9 +95,9 @@ def choose_roles(
 def _find(entries: list[_Entry], role: Role, value: str) -> _Entry:
     wanted = plain(value)
     tests: list[Callable[[_Entry], bool]] = [
+        lambda entry: str(entry.number) == wanted,
         lambda entry: entry.channel.label == value,
         lambda entry: plain(entry.channel.label) == wanted,
-        lambda entry: str(entry.number) == wanted,
         lambda entry: squeezed(entry.channel.label + entry.channel.unit) == squeezed(value),
         lambda entry: plain(f"{entry.stream.name}/{entry.channel.label}") == wanted,
         lambda entry: plain(entry.stream.name) == wanted,
@@ -139,10 +139,15 @@ def _ecg_candidates(entries: list[_Entry]) -> list[_Entry]:
     return [entry for lead, entry in leads if lead == best]
 
 
-def _is_pulse(entry: _Entry) -> bool:
+def _pulse_candidates(entries: list[_Entry]) -> list[_Entry]:
+    """The method is defined on the finger's PPG, so that comes before pressure."""
+    return [entry for entry in entries if entry.stems & PULSE_WORDS] or [each for each in entries if _is_pressure(each)]
+
+
+def _is_pressure(entry: _Entry) -> bool:
     stems = entry.stems
     arterial = stems & {"blood", "finger", "arterial"} or (stems == {"pressure"} and entry.channel.unit == "mmHg")
-    return bool(stems & (PULSE_WORDS | PRESSURE_WORDS) or ("pressure" in stems and arterial))
+    return bool(stems & PRESSURE_WORDS or ("pressure" in stems and arterial))
 
 
 def _listed(entries: list[_Entry]) -> str:

@@ -13,6 +13,9 @@ from acquisition.signals import Block, Floats, Marker, Recording, Stream
 
 VALUES_PER_WINDOW = 500_000
 LONGEST_WINDOW_S = 300.0
+# Beat times that start later than this are on some other clock, and are moved to start at zero.
+LATEST_FIRST_BEAT_S = 60.0
+END_OF = "end of "
 
 
 class Series(NamedTuple):
@@ -57,7 +60,7 @@ def even_block(index: int, stream: Stream, first_sample: int, values: NDArray[An
 
 def annotation_markers(time_s: float, text: str, duration_s: float | None = None) -> list[Marker]:
     start = Marker(max(time_s, 0.0), "annotation", text)
-    return [start, Marker(max(time_s + duration_s, 0.0), "annotation", f"end of {text}")] if duration_s else [start]
+    return [start, Marker(max(time_s + duration_s, 0.0), "annotation", END_OF + text)] if duration_s else [start]
 
 
 def in_time_order(markers: Iterable[Marker]) -> tuple[Marker, ...]:

@@ -15,15 +15,8 @@ from numpy.typing import NDArray
 
 from acquisition.errors import InputError
 from acquisition.files import assembly
-from acquisition.files.edf_header import (
-    CHANNEL_SEPARATOR,
-    LOST_ANNOTATION,
-    Annotation,
-    Header,
-    Signal,
-    parse_annotations,
-    read_header,
-)
+from acquisition.files.edf_annotations import CHANNEL_SEPARATOR, LOST_ANNOTATION, is_lost, markers_from
+from acquisition.files.edf_header import Annotation, Header, Signal, parse_annotations, read_header
 from acquisition.signals import Block, Floats, Recording, Stream
 
 TIME_TOLERANCE_S = 1e-4  # Annotation times are rounded text.
@@ -58,20 +51,16 @@ def read_edf(path: Path) -> Recording:
 
     duration_s = float(onsets_s[-1]) + header.record_s
     assembly.check_streams(name, streams, duration_s)
-    lost = [each for each in annotations if each.text.partition(CHANNEL_SEPARATOR)[0] == LOST_ANNOTATION]
+    lost = [each for each in annotations if is_lost(each)]
     for each in lost:
-        if each.text == LOST_ANNOTATION and 0 < each.onset_s < duration_s <= sum(each[:2]) + TIME_TOLERANCE_S:
+        end_s = each.onset_s + each.duration_s + TIME_TOLERANCE_S
+        if each.text == LOST_ANNOTATION and 0 < each.onset_s < duration_s <= end_s:
             duration_s = each.onset_s  # What follows only pads the last record.
     groups = [
         _group(stream, signals, onsets_s, duration_s, lost)
         for stream, signals in zip(streams, by_rate.values(), strict=True)
     ]
-    markers = assembly.in_time_order(
-        marker
-        for each in annotations
-        if each.text.partition(CHANNEL_SEPARATOR)[0] != LOST_ANNOTATION
-        for marker in assembly.annotation_markers(each.onset_s, each.text, each.duration_s)
-    )
+    markers = markers_from(annotations, ours=header.ours)
     return Recording(name, streams, duration_s, partial(_blocks, path, header, groups), markers, warnings=warnings)
 
 

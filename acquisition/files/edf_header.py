@@ -3,20 +3,17 @@
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import BinaryIO, NamedTuple
+from dataclasses import dataclass, replace
+from typing import BinaryIO, NamedTuple, cast, get_args
 
 from acquisition.errors import InputError
 from acquisition.files.limits import MOST_CHANNELS, check_size
-from acquisition.signals import Channel
+from acquisition.signals import Channel, Role
 
 BDF_MAGIC = b"\xffBIOSEMI"
 EDF_MAGIC = b"0       "
 ANNOTATION_LABELS = ("EDF Annotations", "BDF Annotations")
-
-# EDF has no NaN. MNE marks samples that are only filling with this annotation, and names one channel after "@@".
-LOST_ANNOTATION = "BAD_ACQ_SKIP"
-CHANNEL_SEPARATOR = "@@"
+EQUIPMENT = "cardiosync"  # in the recording field of the files that we write
 
 _FILE_FIELDS = {
     "version": 8,
@@ -63,6 +60,7 @@ class Header:
     claimed_records: int  # -1 while a recorder is still writing
     record_s: float
     discontinuous: bool
+    ours: bool
     signals: tuple[Signal, ...]
 
     @property
@@ -76,11 +74,14 @@ def read_header(file: BinaryIO, name: str) -> Header:
     if count > MOST_CHANNELS + 1:  # One more may hold annotations.
         check_size(name, channels=count)
     sample_bytes = 3 if fields["version"].endswith("BIOSEMI") else 2
+    ours = EQUIPMENT in fields["recording"].split()
     signals, first = [], 0
     for number, each in enumerate(_read_fields(file, name, _SIGNAL_FIELDS, count), 1):
         samples = int(_number(name, each, "samples per record", least=0))
         if samples:
             channel = None if each["label"] in ANNOTATION_LABELS else _channel(name, each, number, 8 * sample_bytes)
+            if channel and ours and each["transducer"] in get_args(Role):
+                channel = replace(channel, role=cast(Role, each["transducer"]))
             signals.append(Signal(channel, first, samples))
         first += samples
     return Header(
@@ -89,6 +90,7 @@ def read_header(file: BinaryIO, name: str) -> Header:
         claimed_records=int(_number(name, fields, "number of records", least=-1)),
         record_s=_number(name, fields, "record duration", least=0),
         discontinuous=fields["reserved"].startswith(("EDF+D", "BDF+D")),
+        ours=ours,
         signals=tuple(signals),
     )
 

@@ -32,7 +32,7 @@ def row_type(stream: Stream) -> np.dtype[np.void]:
 
 def opening(streams: Sequence[Stream], session: Mapping[str, Any]) -> bytes:
     """Everything before the first sample."""
-    # JSON carries every float and every character exactly, which XML does not. The stream headers are for other readers.
+    # JSON carries every float and every character exactly, which XML does not. Stream headers serve other readers.
     description = {
         "format": FORMAT_VERSION,
         "version": VERSION,

@@ -1,0 +1,53 @@
+"""OpenSignals text, from BITalino and biosignalsplux devices."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from acquisition.errors import InputError
+from acquisition.files.limits import check_size
+from acquisition.files.text.cells import WHITESPACE
+from acquisition.files.text.layout import Layout
+from acquisition.files.text.names import Name
+from acquisition.files.text.table import load_table
+from acquisition.files.text.waveforms import sampled_recording
+from acquisition.files.timing import counter_positions
+from acquisition.signals import Channel, Recording
+
+BITALINO_COUNTER_TURN = 16
+
+
+def is_opensignals(head: Sequence[str]) -> bool:
+    return any("opensignals text file format" in line.lower() for line in head[:10])
+
+
+def read_opensignals(path: Path, head: Sequence[str]) -> Recording:
+    try:
+        number, line = next((number, line) for number, line in enumerate(head, 1) if "{" in line)
+        described = json.loads(line[line.index("{") : line.rindex("}") + 1])
+        devices = sorted(described.values(), key=lambda device: device.get("position", 0))
+        (rate_hz,) = {float(device["sampling rate"]) for device in devices}
+        names = tuple(Name(column) for device in devices for column in device["column"])
+        channels = [channel for device in devices for channel in _channels(device)]
+        if not rate_hz > 0:
+            raise ValueError("no rate")
+    except (StopIteration, ValueError, LookupError, TypeError, AttributeError) as error:
+        raise InputError(f"The OpenSignals header of {path.name} is damaged: export the file again.") from error
+    check_size(path.name, rate_hz=rate_hz, channels=sum(channel is not None for channel in channels))
+    table = load_table(path, Layout(WHITESPACE, number + 1, names), rate_hz)
+    table.require_all(names)
+    is_bitalino = str(devices[0].get("device")).startswith("bitalino")
+    positions = counter_positions(table.columns[0].values, BITALINO_COUNTER_TURN if is_bitalino else None)
+    signals = [(channel, column) for channel, column in zip(channels, table.columns, strict=True) if channel]
+    return sampled_recording(path.name, rate_hz, positions / rate_hz, signals, (), table.warnings)
+
+
+def _channels(device: dict[str, Any]) -> list[Channel | None]:
+    """One for each column: None for the counter and the digital lines, which come before the sensors."""
+    ports = device["label"]
+    channels: list[Channel | None] = [None] * (len(device["column"]) - len(ports))
+    for port, sensor, bits in zip(ports, device["sensor"], device["resolution"][-len(ports) :], strict=True):
+        rails = None if device.get("convertedValues") else (0.0, 2.0**bits - 1)
+        channels.append(Channel(f"{sensor} ({port})", rails=rails))
+    return channels

@@ -1,0 +1,226 @@
+"""Loads the rows of a text table: by NumPy where they are clean, and cell by cell where they are not."""
+
+import math
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import chain, islice
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from acquisition.errors import InputError
+from acquisition.files.assembly import no_samples
+from acquisition.files.limits import check_size
+from acquisition.files.text import cells
+from acquisition.files.text.decoding import Lines, read_lines
+from acquisition.files.text.layout import Layout, is_comment
+from acquisition.files.text.names import Name
+from acquisition.signals import Floats
+
+SAMPLE_ROWS = 200
+MOST_FOOTER_ROWS = 20
+MOST_QUOTED = 30
+
+# Takes a line's number and text, and returns the part that is a row of the table.
+LineFilter = Callable[[int, str], str]
+
+
+class Column(NamedTuple):
+    name: Name
+    values: Floats
+    is_clock: bool  # the values were clock times, and are seconds
+
+
+@dataclass(frozen=True)
+class Table:
+    file_name: str
+    columns: list[Column]  # those that hold numbers
+    lines: NDArray[np.int64]  # each row's line in the file
+    notes: list[tuple[int, str]]  # row and text, from columns of events
+    has_header: bool
+    warnings: list[str]
+
+    def require_all(self, names: tuple[Name, ...]) -> None:
+        """For a device's export, whose header promises numbers in these columns."""
+        if not len(self.lines):
+            raise no_samples(self.file_name)
+        for name in set(names) - {column.name for column in self.columns}:
+            raise InputError(f"{name.label} in {self.file_name} holds no numbers: export the file again.")
+
+
+def load_table(path: Path, layout: Layout, rate_hz: float | None = None, keep: LineFilter | None = None) -> Table:
+    """A known `rate_hz` lets a file that is too long be refused before its end."""
+    loader = _Loader(path.name, layout, _find_spelling(path, layout, keep))
+    for lines in _data_lines(path, layout, keep):
+        loader.add(lines)
+        check_size(path.name, duration_s=loader.rows / rate_hz if rate_hz else 0.0)
+    return loader.table()
+
+
+def _data_lines(path: Path, layout: Layout, keep: LineFilter | None) -> Iterator[Lines]:
+    for first, texts in read_lines(path):
+        skipped = max(0, layout.first_line - first)
+        first, texts = first + skipped, texts[skipped:]
+        if texts:
+            yield Lines(first, [keep(number, text) for number, text in enumerate(texts, first)] if keep else texts)
+
+
+def _find_spelling(path: Path, layout: Layout, keep: LineFilter | None) -> cells.Spelling:
+    """From the first rows that settle it, however late they come."""
+    marked = re.compile(r'\.\d|"[^"]*,\d[^"]*"' if layout.delimiter == "," else r"[.,]\d")
+    doubtful: list[list[str]] = []
+    for _, texts in _data_lines(path, layout, keep):
+        if marked.search("\n".join(texts)):
+            lines = (text for text in texts if marked.search(text) and not is_comment(text))
+            rows = [cells.split_row(text, layout.delimiter) for text in islice(lines, SAMPLE_ROWS)]
+            if marks := cells.certain_marks(chain.from_iterable(rows)):
+                return cells.Spelling("".join(sorted(marks)))
+            doubtful = doubtful or rows + [cells.split_row(text, layout.delimiter) for text in texts[:SAMPLE_ROWS]]
+    # Only cells like 1,114 were seen. Beside 975 in one column that is a thousand, and otherwise a little over one.
+    for column in range(len(layout.names)):
+        held = [row[column].lstrip("+-") for row in doubtful if column < len(row)]
+        if any(len(cell) == 3 and cell.isdecimal() for cell in held) and not any(
+            re.fullmatch(r"\d{3}[.,]\d{3}", cell) for cell in held
+        ):
+            for mark, spelling in ((",", cells.DOT), (".", cells.COMMA)):
+                if any(mark in cell for cell in held):
+                    return spelling
+    return cells.EITHER
+
+
+class _Loader:
+    def __init__(self, file_name: str, layout: Layout, spelling: cells.Spelling) -> None:
+        self.rows = 0
+        self._file_name, self._layout, self._spelling = file_name, layout, spelling
+        self._width = len(layout.names)
+        self._clocks: set[int] = set()
+        self._values: list[Floats] = []
+        self._lines: list[NDArray[np.int64]] = []
+        self._notes: list[tuple[int, str]] = []
+        self._last_note: dict[int, tuple[int, str]] = {}
+        self._first_text: dict[int, tuple[int, int, str]] = {}  # by column: row, line and cell
+        self._text_counts = [0] * self._width
+        self._last_clean_row = -1
+        self._short_row = -1
+
+    def add(self, lines: Lines) -> None:
+        numbers = np.arange(lines.first_number, lines.first_number + len(lines.texts))
+        texts = lines.texts
+        if "" in texts:
+            numbers, texts = numbers[[bool(text) for text in texts]], [text for text in texts if text]
+        if not texts:
+            return
+        values = self._parse_clean(texts)
+        if values is None:
+            values, numbers = self._parse_cell_by_cell(texts, numbers)
+        else:
+            self._last_clean_row = self.rows + len(values) - 1
+        values[np.isinf(values)] = np.nan
+        self._values.append(values)
+        self._lines.append(numbers)
+        self.rows += len(values)
+
+    def _parse_clean(self, texts: list[str]) -> Floats | None:
+        delimiter = self._layout.delimiter
+        if self._spelling != cells.DOT or texts[0].endswith(delimiter):
+            joined = "\n".join(texts) + "\n"
+            if self._spelling == cells.COMMA and "." in joined:
+                return None
+            if self._spelling != cells.DOT and delimiter != ",":
+                joined = joined.replace(",", ".")
+            texts = joined.replace(delimiter + "\n", "\n").split("\n")[:-1]
+        if not texts[0].strip():
+            return None
+        self._clocks |= self._find_clocks(cells.split_row(texts[0], delimiter))
+        try:
+            values = np.loadtxt(
+                texts,
+                delimiter=None if delimiter == cells.WHITESPACE else delimiter,
+                comments=None,
+                quotechar='"',
+                converters=dict.fromkeys(self._clocks, lambda cell: cells.clock_s(cell.strip())) or None,
+                ndmin=2,
+            )
+        except ValueError:
+            return None
+        whole = values.shape == (len(texts), self._width) and not np.isnan(values[:, list(self._clocks)]).any()
+        return values if whole else None
+
+    def _find_clocks(self, row: list[str]) -> set[int]:
+        return {column for column, cell in enumerate(row[: self._width]) if cells.clock_s(cell) is not None}
+
+    def _parse_cell_by_cell(self, texts: list[str], numbers: NDArray[np.int64]) -> tuple[Floats, NDArray[np.int64]]:
+        rows: list[list[float]] = []
+        kept = []
+        for number, text in zip(numbers.tolist(), texts, strict=True):
+            row = cells.split_row(text, self._layout.delimiter)
+            if row and not is_comment(text):
+                rows.append(self._parse_row(row, self.rows + len(rows), number))
+                kept.append(number)
+        return np.array(rows).reshape(-1, self._width), np.array(kept, np.int64)
+
+    def _parse_row(self, row: list[str], index: int, line: int) -> list[float]:
+        if len(row) > self._width and any(map(cells.is_number, row[self._width :])):
+            raise InputError(
+                f"Line {line} of {self._file_name} has {len(row)} cells, but the table has {self._width} columns: "
+                "name every column, and use semicolons between cells if numbers have decimal commas."
+            )
+        if len(row) < self._width:
+            self._short_row = index
+        values = [math.nan] * self._width
+        first_is_text = False
+        for column, cell in enumerate(row[: self._width]):
+            value = self._spelling.number(cell)
+            if value is None and (value := cells.clock_s(cell)) is not None:
+                self._clocks.add(column)
+            if value is None:
+                self._take_text(column, cell, index, line)
+                first_is_text |= column == 0 and self._text_counts[0] <= index / 2
+            else:
+                values[column] = value
+        if not first_is_text and not all(map(math.isnan, values)):
+            self._last_clean_row = index
+        return values
+
+    def _take_text(self, column: int, cell: str, index: int, line: int) -> None:
+        self._text_counts[column] += 1
+        self._first_text.setdefault(column, (index, line, cell))
+        if self._layout.names[column].is_event:
+            if self._last_note.get(column) != (index - 1, cell):  # A state that is repeated on every row counts once.
+                self._notes.append((index, cell))
+            self._last_note[column] = (index, cell)
+
+    def table(self) -> Table:
+        values = np.concatenate([np.empty((0, self._width)), *self._values])
+        lines = np.concatenate([np.empty(0, np.int64), *self._lines])
+        self._values.clear()
+        warnings = []
+        end = self.rows
+        footer_rows = self.rows - 1 - self._last_clean_row
+        if 0 < footer_rows <= MOST_FOOTER_ROWS and self._first_text.get(0, (-1,))[0] > self._last_clean_row:
+            end = self._last_clean_row + 1
+            warnings.append(f"The text from line {lines[end]} to the end of {self._file_name} was left out.")
+        elif self._short_row == end - 1 and end > 1 and np.isfinite(values[-min(end, SAMPLE_ROWS) : -1, -1]).all():
+            end -= 1
+            warnings.append(f"The last line of {self._file_name} is incomplete and was left out.")
+        columns = []
+        for column, name in enumerate(self._layout.names):
+            numbers = int(np.isfinite(values[:end, column]).sum())
+            if numbers > self._text_counts[column] or (numbers and not name.is_event and column == 0):
+                self._refuse_text(column, end)
+            elif self._text_counts[column] or name.is_event or name.label.startswith("column "):
+                continue
+            columns.append(Column(name, values[:end, column], column in self._clocks))
+        return Table(self._file_name, columns, lines[:end], self._notes, self._layout.has_header, warnings)
+
+    def _refuse_text(self, column: int, end: int) -> None:
+        name = self._layout.names[column]
+        index, line, cell = self._first_text.get(column, (end, 0, ""))
+        if index < end and not name.is_event:
+            raise InputError(
+                f"Line {line} of {self._file_name} has {cell[:MOST_QUOTED]!r} where {name.label} needs a number: "
+                "correct the cell or empty it."
+            )

@@ -1,0 +1,137 @@
+"""Opens XDF files. Our own are streamed from disk and give back exactly the blocks that were recorded."""
+
+import json
+from array import array
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any, BinaryIO, cast, get_args
+
+import numpy as np
+
+from acquisition.errors import InputError
+from acquisition.files import assembly
+from acquisition.signals import Block, Marker, MarkerKind, Recording, Stream
+from acquisition.xdf import layout
+from acquisition.xdf.survey import STAMP, Samples, Survey, read_strings
+
+# A recording begun during a run starts later than this, and its times are moved to start at zero.
+LATE_START_S = 1.0
+# Chunks further apart than this, and than one and a half samples, have lost their neighbours to damage.
+SHORTEST_HOLE_S = 0.05
+
+
+@dataclass
+class _Index:
+    """Where one stream's samples lie: 16 bytes a chunk, whatever the chunks hold."""
+
+    stream: Stream
+    positions: "array[int]" = field(default_factory=lambda: array("q"))
+    counts: "array[int]" = field(default_factory=lambda: array("q"))
+    holes: dict[int, tuple[float, float]] = field(default_factory=dict)  # before this chunk, between these times
+    first_s: float = 0.0
+    last_s: float = 0.0
+
+    def add(self, position: int, samples: Samples) -> None:
+        step_s = samples.first_s - self.last_s
+        if not self.counts:
+            self.first_s = samples.first_s
+        elif step_s > SHORTEST_HOLE_S and step_s * self.stream.rate_hz > 1.5:
+            self.holes[len(self.counts)] = (self.last_s, samples.first_s)
+        self.last_s = samples.last_s
+        self.positions.append(position + samples.start)
+        self.counts.append(samples.count_of_samples)
+
+
+def read_xdf(path: Path) -> Recording:
+    with path.open("rb") as file:
+        survey = Survey(file, path.name)
+        chunks = iter(survey)
+        next(chunks, None)
+        description = None if survey.header is None else survey.header.findtext(layout.DESCRIPTION_TAG)
+        if description is None:
+            from acquisition.xdf.foreign import read_foreign_xdf  # It loads pyxdf, which our own files do not need.
+
+            return read_foreign_xdf(file, path.name)
+        streams, session = _parse_description(path.name, description)
+        indexes = {stream_id: _Index(stream) for stream_id, stream in enumerate(streams, layout.FIRST_SIGNAL_ID)}
+        markers = []
+        for _, position, content, samples in chunks:
+            if samples is None or not samples.count_of_samples:
+                continue
+            if samples.stream_id in indexes:
+                indexes[samples.stream_id].add(position, samples)
+            elif samples.stream_id == layout.MARKER_STREAM_ID:
+                markers.append(_marker(content, samples))
+
+    filled = [index for index in indexes.values() if index.counts]
+    if not filled:
+        raise assembly.no_samples(path.name)
+    origin_s = _origin_s(filled)
+    duration_s = max(assembly.end_of(index.stream, index.last_s - origin_s) for index in filled)
+    assembly.check_streams(path.name, streams, duration_s)
+    if origin_s:
+        markers = [marker._replace(time_s=max(marker.time_s - origin_s, 0.0)) for marker in markers]
+    blocks = partial(_blocks, path, list(indexes.values()), origin_s)
+    return Recording(path.name, streams, duration_s, blocks, tuple(markers), session, survey.warnings)
+
+
+def _parse_description(name: str, text: str) -> tuple[tuple[Stream, ...], dict[str, Any]]:
+    try:
+        description = json.loads(text)
+        if description["format"] <= layout.FORMAT_VERSION:
+            return layout.streams_from(description), dict(description["session"])
+    except (ValueError, LookupError, TypeError) as error:
+        raise InputError(f"{name} has a damaged header: copy the file again, or read it with pyxdf.") from error
+    raise InputError(
+        f"{name} is in recording format {description['format']}, and this release reads up to format "
+        f"{layout.FORMAT_VERSION}: upgrade cardiosync."
+    )
+
+
+def _marker(content: bytes, samples: Samples) -> Marker:
+    (text, kind), _ = read_strings(content, samples.start + STAMP.size, 2)
+    return Marker(samples.first_s, cast(MarkerKind, kind) if kind in get_args(MarkerKind) else "annotation", text)
+
+
+def _origin_s(indexes: list[_Index]) -> float:
+    regular = [index.first_s for index in indexes if index.stream.rate_hz]
+    if regular:
+        return min(regular) if min(regular) > LATE_START_S else 0.0
+    first_s = min(index.first_s for index in indexes)
+    return first_s if first_s > assembly.LATEST_FIRST_BEAT_S else 0.0
+
+
+def _blocks(path: Path, indexes: list[_Index], origin_s: float) -> Iterator[Block]:
+    span_s = assembly.window_s(index.stream for index in indexes)
+    with path.open("rb") as file:
+        passes = (
+            _stream_blocks(file, number, index, assembly.rows_per_block(index.stream, span_s))
+            for number, index in enumerate(indexes)
+        )
+        for block in assembly.interleave(passes):
+            yield block._replace(times_s=block.times_s - origin_s)
+
+
+def _stream_blocks(file: BinaryIO, number: int, index: _Index, rows: int) -> Iterator[Block]:
+    row_type = layout.row_type(index.stream)
+    pieces: list[bytes] = []
+    held = 0
+    for chunk, (position, count) in enumerate(zip(index.positions, index.counts, strict=True)):
+        if chunk in index.holes:
+            yield from _hole_blocks(number, index.stream, *index.holes[chunk], rows)
+        file.seek(position)
+        pieces.append(file.read(count * row_type.itemsize))
+        held += count
+        if held >= rows or chunk + 1 in index.holes or chunk + 1 == len(index.counts):
+            samples = np.frombuffer(b"".join(pieces), row_type)
+            yield Block(number, samples["time_s"], np.array(samples["values"], np.float64, order="C"))
+            pieces, held = [], 0
+
+
+def _hole_blocks(number: int, stream: Stream, before_s: float, after_s: float, rows: int) -> Iterator[Block]:
+    steps = round((after_s - before_s) * stream.rate_hz)
+    for start in range(1, steps, rows):
+        times_s = before_s + (after_s - before_s) / steps * np.arange(start, min(start + rows, steps))
+        yield Block(number, times_s, np.full((len(times_s), len(stream.channels)), np.nan))

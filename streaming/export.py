@@ -1,0 +1,136 @@
+"""A recording and what was found in it, as files for other programs."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from acquisition.errors import InputError
+from acquisition.files.edf_annotations import EPOCH, EXCLUDED, SEGMENT
+from acquisition.files.edf_header import Annotation
+from acquisition.files.output import new_file, refuse_existing, write_numbers, write_rows
+from acquisition.files.writing import VALUE_FORMAT, signal_paths, write_recording
+from acquisition.signals import ChannelRef, Recording, Roles
+from streaming.grid import GRID_HZ, Floats, Span, points_before, spans
+from streaming.results import Result
+from streaming.traces import Traces
+
+PHI_LAGS_S = (0, 5, 10)
+TIME_DECIMALS = 6
+SIGNAL_TABLES = ("markers",)
+RESULT_TABLES = ("beats", "epochs", "segments")
+
+Rows = Iterator[Sequence[str | float]]
+
+
+def export_paths(recording: Recording, path: Path, *, analysed: bool) -> list[Path]:
+    """Every file that `export_recording` would write. Raises InputError if one exists."""
+    tables = SIGNAL_TABLES + (RESULT_TABLES if analysed else ()) if path.suffix.lower() == ".csv" else ()
+    paths = signal_paths(recording, path) + [_table_path(path, table) for table in tables]
+    for each in paths:
+        refuse_existing(each)
+    return paths
+
+
+def export_recording(recording: Recording, path: Path, result: Result | None = None) -> list[Path]:
+    """As EDF+, CSV or XDF, by the path's ending. Without a result, only signals and markers are written."""
+    paths = export_paths(recording, path, analysed=result is not None)
+    write_recording(recording, path, _findings(result) if result else ())
+    if path.suffix.lower() == ".csv":
+        tables = {"markers": _marker_rows(recording)}
+        if result:
+            tables |= {"beats": _beat_rows(result), "epochs": _epoch_rows(result), "segments": _segment_rows(result)}
+        for table, rows in tables.items():
+            with new_file(_table_path(path, table)) as file:
+                write_rows(file, rows)
+    return paths
+
+
+def with_roles(recording: Recording, roles: Roles) -> Recording:
+    """The same recording, whose channels declare these roles, so that its export needs no flags."""
+    role_of = {ref: role for role, ref in roles.items()}
+    streams = tuple(
+        replace(
+            stream,
+            channels=tuple(
+                replace(channel, role=role_of.get(ChannelRef(index, column)))
+                for column, channel in enumerate(stream.channels)
+            ),
+        )
+        for index, stream in enumerate(recording.streams)
+    )
+    return replace(recording, streams=streams)
+
+
+def write_series(traces: Traces, path: Path, lagged: Floats | None = None) -> None:
+    """The 5 Hz table, replacing any earlier one. `lagged` is (points, 3): φ as it stood 0, 5 and 10 s later."""
+    count = points_before(traces.duration_s)
+    series = {"rr": traces.rr_s, "pulse": traces.pulse, "phi": traces.phi}
+    columns = {"t": np.arange(count) / GRID_HZ} | {name: _padded(each, count, np.nan) for name, each in series.items()}
+    columns |= {"synchronous": _padded(traces.synchronous, count, 0), "usable": _padded(traces.usable, count, 0)}
+    if lagged is not None:
+        columns |= {f"phi_lag{lag}": _padded(lagged[:, index], count, np.nan) for index, lag in enumerate(PHI_LAGS_S)}
+    try:
+        with Path(path).open("wb") as file:
+            write_rows(file, [list(columns)])
+            write_numbers(file, list(columns.values()), ["%.1f"] + [VALUE_FORMAT] * (len(columns) - 1))
+    except OSError as error:
+        raise InputError(f"Cannot write {path} ({error.strerror}): choose another place with --series.") from error
+
+
+def _padded(series: np.ndarray, count: int, filling: float) -> Floats:
+    padded = np.full(count, filling, np.float64)
+    padded[: len(series)] = series[:count]
+    return padded
+
+
+def _table_path(path: Path, table: str) -> Path:
+    return path.with_stem(f"{path.stem}_{table}")
+
+
+def _within_record(found: list[Span], traces: Traces) -> list[Span]:
+    return [(start_s, min(end_s, traces.duration_s)) for start_s, end_s in found]
+
+
+def _findings(result: Result) -> list[Annotation]:
+    traces = result.traces
+    named = [(EPOCH, span) for span in _within_record(spans(traces.synchronous), traces)]
+    if traces.has_pulse:
+        named += [(EXCLUDED, span) for span in _within_record(spans(~traces.usable), traces)]
+    for part in result.segments:
+        named.append((f"{SEGMENT}: {part.segment.name}", (part.segment.start_s, part.segment.end_s)))
+    return [Annotation(start_s, end_s - start_s, text) for text, (start_s, end_s) in named if end_s > start_s]
+
+
+def _seconds(*times_s: float) -> list[float | str]:
+    return ["" if np.isnan(time_s) else round(float(time_s), TIME_DECIMALS) for time_s in times_s]
+
+
+def _marker_rows(recording: Recording) -> Rows:
+    yield "time_s", "kind", "text"
+    yield from ([*_seconds(time_s), kind, text] for time_s, kind, text in recording.markers)
+
+
+def _beat_rows(result: Result) -> Rows:
+    """Every R peak with the interval that it closes. That is left empty where signal was lost or unusable."""
+    traces = result.traces
+    beats_s = traces.beats_s
+    bad_before = np.r_[0, np.cumsum(traces.ecg_quality != 0)]
+    bad = np.diff(bad_before[np.minimum(np.ceil(beats_s * GRID_HZ).astype(int), len(bad_before) - 1)]) > 0
+    for start_s, end_s in traces.gaps:
+        bad[max(0, np.searchsorted(beats_s, start_s) - 1) : np.searchsorted(beats_s, end_s)] = True
+    rr_s = np.r_[np.nan, np.where(bad, np.nan, np.diff(beats_s))]
+    yield "time_s", "rr_s"
+    yield from (_seconds(*pair) for pair in zip(beats_s, rr_s, strict=False))
+
+
+def _epoch_rows(result: Result) -> Rows:
+    yield "start_s", "end_s", "duration_s"
+    for start_s, end_s in _within_record(spans(result.traces.synchronous), result.traces):
+        yield _seconds(start_s, end_s, end_s - start_s)
+
+
+def _segment_rows(result: Result) -> Rows:
+    yield "name", "start_s", "end_s"
+    yield from ([part.segment.name, *_seconds(part.segment.start_s, part.segment.end_s)] for part in result.segments)
