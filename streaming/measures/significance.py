@@ -9,8 +9,10 @@ from streaming.results import Significance
 from streaming.settings import Settings
 from streaming.traces import Traces
 
-# With less, the shifts resemble each other so much that the test fires far too often.
-LEAST_SHIFT_TEST_S = 120.0
+# The real pair also stands for the shifts next to it, which are not tried but would give nearly its S. Counted once,
+# it makes the test fire on 7 to 10 % of unrelated pairs; counted for this many of the 1 s shifts, on 5 %.
+OWN_SHIFTS = 4
+LEAST_SHIFT_TEST_S = 140.0  # with less, p_shift could not reach 0.05
 CHANCE_BAND_PERCENTILES = (5, 95)
 TIE_PERCENT = 1e-9
 
@@ -24,10 +26,11 @@ def significance(traces: Traces, points: slice, s_percent: float, settings: Sett
         chance_s_percent=float(surrogates.mean()),
         chance_band_percent=(low, high),
         p=p_value(s_percent, surrogates),
-        p_shift=p_value(s_percent, shifted_s(traces, points, settings)) if long_enough else None,
+        p_shift=p_value(s_percent, shifted_s(traces, points, settings), OWN_SHIFTS) if long_enough else None,
         surrogate_s_percent=surrogates,
     )
 
 
-def p_value(s_percent: float, chance_percent: Floats) -> float:
-    return (1 + int(np.count_nonzero(chance_percent >= s_percent - TIE_PERCENT))) / (1 + len(chance_percent))
+def p_value(s_percent: float, chance_percent: Floats, own_weight: int = 1) -> float:
+    as_high = int(np.count_nonzero(chance_percent >= s_percent - TIE_PERCENT))
+    return (own_weight + as_high) / (own_weight + len(chance_percent))

@@ -25,8 +25,8 @@ LONGEST_PIECE_S = 3600.0
 LEAST_SHIFT_S = 30.0
 SHIFT_STEP_S = 1.0
 MOST_SHIFTS = 2048
-SKIRT_HZ = 0.05  # the band-pass lets nothing of weight through further than this from the band
-LEAST_OVERSAMPLING = 3
+SKIRT_HZ = 0.15  # bins further than this from the band hold too little to move S
+LEAST_OVERSAMPLING = 2
 POINTS_WORTH_A_THREAD = 2_000_000
 MOST_THREADS = 8
 

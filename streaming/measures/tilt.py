@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import astuple
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from streaming.settings import Settings
 from streaming.traces import Traces
 
 CONFIDENCE = 0.9
+QUANTILE = NormalDist().inv_cdf((1 + CONFIDENCE) / 2)
 # The variance of S is read from the slowest cosine components of the synchronous flags, one for each such time.
 SECONDS_PER_COMPONENT = 75.0
 COMPONENT_RANGE = (3, 24)
@@ -27,10 +29,9 @@ class _Share(NamedTuple):
 
     value: float
     observations: float
-    degrees_of_freedom: int
 
-    def wilson_interval(self, quantile: float) -> Span:
-        spread = quantile**2 / self.observations
+    def wilson_interval(self) -> Span:
+        spread = QUANTILE**2 / self.observations
         centre = (self.value + spread / 2) / (1 + spread)
         reach = math.sqrt(spread * self.value * (1 - self.value) + spread**2 / 4) / (1 + spread)
         return centre - reach, centre + reach
@@ -77,16 +78,13 @@ def _share(traces: Traces, result: SegmentResult, settings: Settings) -> _Share:
     memory_s = (
         usable_s * variance / (value * (1 - value)) if 0 < value < 1 else settings.min_epoch_s + settings.window_s
     )
-    return _Share(value, usable_s / max(float(memory_s), settings.window_s), components)
+    return _Share(value, usable_s / max(float(memory_s), settings.window_s))
 
 
 def _difference_interval(after: _Share, before: _Share) -> Span:
-    """Newcombe's interval for a difference of proportions, in points, with Student's quantile."""
-    from scipy.special import stdtrit
-
-    quantile = float(stdtrit(after.degrees_of_freedom + before.degrees_of_freedom, (1 + CONFIDENCE) / 2))
-    after_low, after_high = after.wilson_interval(quantile)
-    before_low, before_high = before.wilson_interval(quantile)
+    """Newcombe's interval for a difference of proportions, in points."""
+    after_low, after_high = after.wilson_interval()
+    before_low, before_high = before.wilson_interval()
     delta = after.value - before.value
     return (
         100 * (delta - math.hypot(after.value - after_low, before_high - before.value)),
