@@ -1,0 +1,40 @@
+"""The report of one record: a single HTML page that needs no network and prints on A4."""
+
+from markupsafe import Markup
+
+from dashboard.report.exclusions import faults
+from dashboard.report.segment_charts import MOST_PANELS, spectrum_chart, surrogate_chart
+from dashboard.report.templating import render
+from dashboard.report.timeline import timeline_chart
+from dashboard.rhythms.section import rhythms_section
+from streaming.grid import runs
+from streaming.measures.tilt import UNCERTAIN, first_with_posture
+from streaming.results import SIGNIFICANCE_LEVEL, Result
+
+
+def render_report(result: Result) -> str:
+    panels = result.segments or (result.whole,)
+    return render(
+        __package__,
+        "report.html",
+        version=result.version,
+        level=SIGNIFICANCE_LEVEL,
+        context=result.context,
+        settings=result.settings,
+        traces=result.traces,
+        warnings=result.warnings,
+        whole=result.whole,
+        rows=(*result.segments, result.whole),
+        tilt=result.tilt,
+        sign_uncertain=result.tilt is not None and result.tilt.verdict == UNCERTAIN,
+        supine=first_with_posture(result.segments, "supine"),
+        upright=first_with_posture(result.segments, "upright"),
+        epoch_count=len(runs(result.traces.synchronous)),
+        gap_s=sum(end_s - start_s for start_s, end_s in result.traces.gaps),
+        faults=faults(result.traces),
+        timeline=timeline_chart(result),
+        surrogates=surrogate_chart(panels),
+        spectra=spectrum_chart(panels),
+        panels_left_out=len(panels) > MOST_PANELS,
+        rhythms=Markup(rhythms_section(result)) if result.rhythms else None,
+    )

@@ -1,0 +1,75 @@
+"""One small panel for each segment: S among its surrogates, and the HRV spectrum."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from markupsafe import Markup
+
+from dashboard.report import charts
+from dashboard.report.templating import number
+from streaming.measures.hrv import HF_HZ, LF_HZ
+from streaming.results import SegmentResult
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MOST_PANELS = 12
+S_BIN_PERCENT = 2.5
+LF_COLOUR, HF_COLOUR = "#f0bf9b", "#c5dcf0"
+HEADROOM = 1.25
+
+
+def surrogate_chart(results: Sequence[SegmentResult]) -> Markup | None:
+    tested = [each for each in results if each.significance][:MOST_PANELS]
+    labels = ("S (%)", "Surrogates (%)")
+    description = "The distribution of S among surrogates, with the observed S"
+    return charts.panel_chart(tested, _surrogates, labels, description) if tested else None
+
+
+def spectrum_chart(results: Sequence[SegmentResult]) -> Markup | None:
+    measured = [each for each in results if len(each.hrv.frequencies_hz)][:MOST_PANELS]
+    if not measured:
+        return None
+    # The slowest drifts can dwarf both bands, so they do not set the scale.
+    top = max(each.hrv.density_ms2_per_hz[each.hrv.frequencies_hz > LF_HZ[0]].max() for each in measured)
+    labels = ("Frequency (Hz)", "Density (1000 ms²/Hz)")
+    return charts.panel_chart(
+        measured, lambda axes, each: _spectrum(axes, each, top), labels, "Spectra of the R-R intervals"
+    )
+
+
+def _surrogates(axes: "Axes", result: SegmentResult) -> str:
+    assert result.significance is not None and result.s_percent is not None
+    surrogates = result.significance.surrogate_s_percent
+    counts, edges = np.histogram(surrogates, round(100 / S_BIN_PERCENT), (0, 100))
+    axes.stairs(100 * counts / len(surrogates), edges, fill=True, color="#aab3bf")
+    axes.axvline(result.s_percent, color=charts.GREEN, linewidth=1.8, clip_on=False)
+    side = 1 if result.s_percent < 55 else -1
+    axes.annotate(
+        f"S = {number(result.s_percent)} %",
+        (result.s_percent, 0.97),
+        (4 * side, 0),
+        xycoords=axes.get_xaxis_transform(),
+        textcoords="offset points",
+        ha="left" if side > 0 else "right",
+        va="top",
+        color=charts.GREEN,
+        weight="bold",
+    )
+    axes.set_xlim(0, 100)
+    axes.set_ymargin(HEADROOM - 1)
+    return result.segment.name
+
+
+def _spectrum(axes: "Axes", result: SegmentResult, top: float) -> str:
+    frequencies_hz, density = result.hrv.frequencies_hz, result.hrv.density_ms2_per_hz / 1000
+    for name, (low_hz, high_hz), colour in (("LF", LF_HZ, LF_COLOUR), ("HF", HF_HZ, HF_COLOUR)):
+        inside_hz = np.r_[low_hz, frequencies_hz[(frequencies_hz > low_hz) & (frequencies_hz < high_hz)], high_hz]
+        axes.fill_between(inside_hz, np.interp(inside_hz, frequencies_hz, density), color=colour, linewidth=0)
+        axes.text((low_hz + high_hz) / 2, 0.98, name, transform=axes.get_xaxis_transform(), ha="center", va="top")
+    for edge_hz in {*LF_HZ, *HF_HZ}:
+        axes.axvline(edge_hz, color=charts.MUTED, linewidth=0.5, linestyle=":")
+    axes.plot(frequencies_hz, density, color=charts.INK, linewidth=0.9)
+    axes.set(xlim=(0, 0.45), ylim=(0, HEADROOM * max(top, 1.0) / 1000))
+    return result.segment.name
