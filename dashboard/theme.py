@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass, fields
 
-FONT = "system-ui, 'Segoe UI', Roboto, 'Liberation Sans', sans-serif"
+# All about equally wide, so that words which fit on one system fit on the others.
+FONT = "'Helvetica Neue', Arial, 'Liberation Sans', Roboto, sans-serif"
 
 
 @dataclass(frozen=True)

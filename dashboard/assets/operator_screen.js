@@ -1,0 +1,84 @@
+// The operator's page: joins the link to the words, plots, tabs and buttons.
+
+import {connectControls} from "./controls.js"
+import {listenToKeys} from "./keys.js"
+import {Link} from "./link.js"
+import {Pacer} from "./pacer.js"
+import {Plots} from "./plots.js"
+import {Timeline} from "./timeline.js"
+import {Waves} from "./waves.js"
+import {showWords} from "./words.js"
+
+const YEAR_S = 365 * 24 * 3600
+const {theme, right} = document.documentElement.dataset
+const tabButtons = [...document.querySelectorAll("[data-tab]")]
+
+let tab = "live"
+let nowS = 0
+let undrawn = {} // the newest of each plot's parts, so that frames which arrive together are drawn once
+let drawing = false
+
+const pacer = new Pacer(right === "operate")
+const link = new Link(takeFrame, () => pacer.pause())
+const plots = new Plots(await link.open())
+const waves = new Waves(plots)
+const timeline = new Timeline(plots, tellView)
+await plots.mount()
+
+function takeFrame(parts) {
+  pacer.take(parts)
+  nowS = parts.waves?.now_s ?? parts.clock?.now_s ?? nowS
+  if (parts.waves) waves.add(parts.waves)
+  if (parts.beats) waves.beatsS = parts.beats
+  for (const [name, part] of Object.entries(parts)) {
+    if (name.startsWith("#")) showWords(name.slice(1), part)
+    else undrawn[name] = part
+  }
+  if (!drawing) setTimeout(draw)
+  drawing = true
+}
+
+function draw() {
+  for (const [name, part] of Object.entries(undrawn)) {
+    const [kind, model] = name.split(":")
+    if (kind === "source") plots.setPacked(model, part)
+    else if (kind === "range") plots.setRange(model, part)
+    else if (kind === "whole test") timeline.setWhole(part)
+    else if (kind === "waves") waves.draw()
+  }
+  undrawn = {}
+  drawing = false
+}
+
+function tellView() {
+  link.look({tab: document.hidden ? null : tab, zoom: timeline.zoom})
+}
+
+function showTab(name) {
+  tab = name
+  for (const button of tabButtons) button.ariaSelected = button.dataset.tab === name
+  for (const view of document.querySelectorAll("[data-view]")) view.classList.toggle("shown", view.dataset.view === name)
+  history.replaceState(null, "", name === "live" ? location.pathname + location.search : `#${name}`)
+  pacer.setVisible(name === "pacer")
+  tellView()
+}
+
+function switchTheme() {
+  if (!link.isOpen) return // reloading now would lose the page
+  const other = theme === "dark" ? "light" : "dark"
+  const url = new URL(location)
+  url.searchParams.set("theme", other)
+  document.cookie = `cardiosync-theme=${other}; max-age=${YEAR_S}; samesite=strict`
+  location.replace(url)
+}
+
+for (const button of tabButtons) button.addEventListener("click", () => showTab(button.dataset.tab))
+document.getElementById("notice").addEventListener("click", ({currentTarget}) => currentTarget.dataset.state && showTab("log"))
+document.getElementById("theme").addEventListener("click", switchTheme)
+document.getElementById("second-screen").addEventListener("click", ({currentTarget}) => {
+  open(currentTarget.dataset.href, "cardiosync-pacer", "popup,width=900,height=700,noopener")
+})
+document.addEventListener("visibilitychange", tellView)
+connectControls(link, () => nowS)
+listenToKeys()
+showTab(tabButtons.find((button) => `#${button.dataset.tab}` === location.hash)?.dataset.tab ?? "live")

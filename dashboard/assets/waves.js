@@ -1,0 +1,103 @@
+// Keeps the last 10 s of each channel, scales each into its lane and scrolls them.
+
+import {unpack} from "./plots.js"
+import {setText} from "./words.js"
+
+const SHOWN_S = 10
+// A slot keeps its lowest and highest sample, so that no R peak is thinned away. Slow signals need fewer slots.
+const SLOT_S = {ecg: 0.016, pulse: 0.04, resp: 0.16}
+const LANE = {marks: 0.05, bottom: 0.04, top: 0.8} // shares of a lane's height; its caption is above them
+const LEAST_FILL = 0.55 // a trace that fills less of its lane is scaled anew
+const MARGIN = 0.08
+
+class Lane {
+  constructor(role) {
+    this.slotS = SLOT_S[role]
+    this.slots = [] // each {index, low, lowS, high, highS}
+    this.scale = null
+  }
+
+  add(nowS, {times, values, flat}) {
+    const [agesS, samples] = [unpack(times), unpack(values)]
+    this.flat = flat
+    samples.forEach((value, i) => {
+      const timeS = nowS + agesS[i]
+      const index = Math.floor(timeS / this.slotS)
+      let slot = this.slots.at(-1)
+      if (slot?.index !== index) this.slots.push(slot = {index, low: Infinity, high: -Infinity})
+      if (!Number.isFinite(value)) return
+      if (value < slot.low) [slot.low, slot.lowS] = [value, timeS]
+      if (value > slot.high) [slot.high, slot.highS] = [value, timeS]
+    })
+  }
+
+  dropBefore(timeS) {
+    const kept = this.slots.findIndex((slot) => (slot.index + 2) * this.slotS >= timeS)
+    this.slots.splice(0, kept < 0 ? this.slots.length : kept)
+  }
+
+  /** The scale holds still while the trace fits it, and never blows the noise of a flat line up into a signal. */
+  rescale() {
+    let [low, high] = [Infinity, -Infinity]
+    for (const slot of this.slots) [low, high] = [Math.min(low, slot.low), Math.max(high, slot.high)]
+    if (low > high) return
+    const old = this.scale
+    const oldSpan = old ? old.high - old.low : 0
+    if (old && low >= old.low && high <= old.high && (this.flat || high - low >= LEAST_FILL * oldSpan)) return
+    const span = Math.max((high - low) * (1 + 2 * MARGIN), this.flat ? oldSpan : 0) || 1
+    this.scale = {low: (low + high - span) / 2, high: (low + high + span) / 2}
+  }
+
+  line(nowS, bottom, top) {
+    const {low, high} = this.scale ?? {low: 0, high: 1}
+    const [x, y] = [new Float32Array(2 * this.slots.length), new Float32Array(2 * this.slots.length)]
+    let count = 0
+    const point = (timeS, value) => {
+      x[count] = timeS - nowS
+      y[count++] = bottom + (top - bottom) * (value - low) / (high - low)
+    }
+    for (const slot of this.slots) {
+      if (slot.low > slot.high) point(NaN, NaN) // lost samples break the line
+      else if (slot.lowS < slot.highS) point(slot.lowS, slot.low), point(slot.highS, slot.high)
+      else point(slot.highS, slot.high), point(slot.lowS, slot.low)
+    }
+    return {x: x.subarray(0, count), y: y.subarray(0, count)}
+  }
+
+  get scaleWords() {
+    if (this.scale === null) return ""
+    const decimals = Math.min(8, Math.max(0, 1 - Math.floor(Math.log10(this.scale.high - this.scale.low))))
+    return [this.scale.low, this.scale.high].map((value) => value.toFixed(decimals).replace("-", "−")).join(" to ")
+  }
+}
+
+export class Waves {
+  constructor(plots) {
+    this.plots = plots
+    this.lanes = Object.fromEntries(Object.keys(SLOT_S).map((role) => [role, new Lane(role)]))
+    this.beatsS = []
+    this.nowS = 0
+  }
+
+  add({now_s, lanes}) {
+    this.nowS = now_s
+    for (const [role, samples] of Object.entries(lanes)) this.lanes[role].add(now_s, samples)
+    for (const lane of Object.values(this.lanes)) lane.dropBefore(now_s - SHOWN_S)
+  }
+
+  draw() {
+    const captions = document.querySelectorAll("#lanes > div")
+    captions.forEach((caption, position) => {
+      const role = caption.dataset.state
+      const lane = this.lanes[role]
+      const height = (share) => (captions.length - 1 - position + share) / captions.length
+      lane.rescale()
+      this.plots.setColumns(role, lane.line(this.nowS, height(LANE.bottom), height(LANE.top)))
+      setText(caption.querySelector(".scale"), lane.scaleWords)
+      if (role === "ecg") {
+        const x = Float32Array.from(this.beatsS, (beatS) => beatS - this.nowS)
+        this.plots.setColumns("beats", {x, y: x.map(() => height(LANE.marks))})
+      }
+    })
+  }
+}

@@ -1,0 +1,135 @@
+"""The page's frame in words: source, signals, recording, the step, the notice line and the buttons."""
+
+import math
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+from dashboard.frames import Parts
+from dashboard.panels.health import SIGNAL_NAMES, is_stale, is_starting, quality_now, signal_faults
+from dashboard.panels.wording import capitalised, joined
+from dashboard.report.templating import clock
+from streaming.live.snapshot import Snapshot, Wave
+from streaming.quality import Quality
+
+if TYPE_CHECKING:
+    from streaming.live.monitor import Monitor
+
+Record = dict[str, Any]
+
+
+def status_parts(snapshot: Snapshot, monitor: "Monitor", refusal: str | None) -> Parts:
+    speed = None if snapshot.speed == 1 or snapshot.ended else f"{_round_speed(snapshot.speed)}× speed"
+    step = snapshot.protocol.step
+    pacing = None if step is None or step.pacing is None or snapshot.ended else step.pacing
+    return {
+        "#page": {"state": "finished" if snapshot.ended else "stale" if is_stale(snapshot) else "live"},
+        "#source": {"subject": monitor.subject, "source": monitor.source_description, "speed": speed or ""},
+        "#signals": [_signal(snapshot, role, wave) for role, wave in snapshot.waves.items()],
+        "#recording": _recording(snapshot),
+        "#step": _step(snapshot),
+        "#notice": _notice(snapshot, refusal),
+        "pacing": step and pacing and {"start_s": step.start_s, **asdict(pacing)},
+        "clock": {"now_s": snapshot.now_s, "speed": snapshot.speed},
+        **_buttons(snapshot),
+    }
+
+
+def alarms(snapshot: Snapshot) -> list[str]:
+    """What needs the operator now, the gravest first."""
+    found = [snapshot.recording.problem] if snapshot.recording and snapshot.recording.problem else []
+    if is_stale(snapshot):
+        found.append(f"No data for {clock(snapshot.silent_s)}: the figures are not current.")
+    found += snapshot.alarms
+    if not is_stale(snapshot):
+        found += [f"{fault.words} – {fault.remedy}." for fault in signal_faults(snapshot).values() if fault.urgent]
+    return list(dict.fromkeys(found))
+
+
+def _round_speed(speed: float) -> str:
+    """The speed is measured, and its last digit must not flicker."""
+    return f"{float(f'{speed:.1g}' if speed < 20 else f'{speed:.2g}'):g}" if speed >= 3 else f"{speed:.1f}"
+
+
+def _signal(snapshot: Snapshot, role: str, wave: Wave) -> Record:
+    quality = quality_now(wave)
+    if snapshot.ended:
+        state, words = "idle", "ended"
+    elif is_starting(snapshot, wave):
+        state, words = "idle", "starting"
+    elif quality == Quality.GOOD:
+        state, words = "good", quality.words
+    else:
+        state, words = "warning" if quality == Quality.ARTEFACT or role == "resp" else "alarm", quality.words
+    return {"state": state, "name": SIGNAL_NAMES[role], "words": words}
+
+
+def _recording(snapshot: Snapshot) -> Record:
+    status = snapshot.recording
+    if status is None:
+        return {"state": "off", "words": "Not recorded" if snapshot.ended else "Not recording", "file": "", "title": ""}
+    if status.problem:
+        state, words = "alarm", "Recording" if status.active else "Stopped"
+    elif status.active:
+        state, words = "on", "Recording"
+    else:
+        state, words = ("saved", "Saved") if snapshot.ended else ("off", "Stopped")
+    words += f" {clock(status.recorded_s)}"
+    return {"state": state, "words": words, "file": status.path.name, "title": str(status.path)}
+
+
+def _step(snapshot: Snapshot) -> Record:
+    protocol, step = snapshot.protocol, snapshot.protocol.step
+    count = len(protocol.step_names)
+    record = {"state": "", "position": "", "time": clock(snapshot.now_s), "time_is": "in all", "progress": 0.0}
+    if snapshot.ended:
+        return record | {"name": "Finished", "prompt": "The figures are final."}
+    if step is None and protocol.index >= count:
+        return record | {"name": "All steps done", "prompt": "Finish to get the report."}
+    if step is None:
+        prompt = f"Next: {protocol.next_label.lower()}." if protocol.next_label else ""
+        return record | {"name": "Ready" if protocol.index < 0 else "Between steps", "prompt": prompt}
+    elapsed_s = snapshot.now_s - step.start_s
+    record |= {"name": capitalised(step.name), "prompt": step.prompt, "time": clock(elapsed_s), "time_is": "so far"}
+    if step.name in protocol.step_names:
+        record["position"] = f"Step {protocol.index + 1} of {count}"
+    if step.duration_s is not None:
+        left_s = step.duration_s - elapsed_s
+        record["progress"] = round(min(elapsed_s / step.duration_s, 1.0), 3)
+        if left_s > 0:
+            record |= {"time": clock(math.ceil(left_s)), "time_is": "left"}
+        else:
+            record |= {"state": "due", "time": f"+{clock(-left_s)}", "time_is": "time is up"}
+    return record
+
+
+def _notice(snapshot: Snapshot, refusal: str | None) -> Record:
+    if urgent := alarms(snapshot):
+        return {"state": "alarm", "text": joined(refusal, *urgent)}
+    passing = [f"{fault.words} – {fault.remedy}." for fault in signal_faults(snapshot).values()]
+    if refusal or passing:
+        return {"state": "warning", "text": joined(refusal, *passing)}
+    if not snapshot.warnings:
+        return {"state": "", "text": ""}
+    more = len(snapshot.warnings) - 1
+    return {"state": "note", "text": (f"(1 of {more + 1}) " if more else "") + snapshot.warnings[0]}
+
+
+def _buttons(snapshot: Snapshot) -> Parts:
+    protocol, ended = snapshot.protocol, snapshot.ended
+    recording = snapshot.recording is not None and snapshot.recording.active
+    can_go_on, can_undo = bool(protocol.next_label) and not ended, bool(protocol.undo_label) and not ended
+    return {
+        "#record": {
+            "label": "Stop recording" if recording else "Record",
+            "state": "on" if recording else "off",
+            "disabled": ended,
+        },
+        "#next": {
+            "label": protocol.next_label if can_go_on else "Next step",
+            "state": "primary" if can_go_on else "",
+            "disabled": not can_go_on,
+        },
+        "#undo": {"label": protocol.undo_label if can_undo else "", "disabled": not can_undo},
+        "#mark": {"disabled": ended},
+        "#finish": {"label": "Open report" if ended else "Finish", "state": "" if can_go_on else "primary"},
+    }

@@ -1,0 +1,164 @@
+"""The data of the whole-test plots, thinned so that a day costs no more to send and draw than ten minutes."""
+
+import math
+from bisect import bisect_left
+from typing import NamedTuple
+
+import numpy as np
+
+from dashboard.frames import Parts, columns
+from dashboard.panels.plots import strips
+from dashboard.panels.wording import capitalised
+from dashboard.report.templating import clock
+from streaming.grid import GRID_HZ, Floats, Span, points_before, runs
+from streaming.live.snapshot import Snapshot
+
+MOST_POINTS = 1200  # about one for each pixel
+MOST_LABELS = 60
+_SMOOTHING = 4  # all but φ change slowly, and get this many times fewer points
+_MOST_AVERAGED = 32
+_THINNEST_BAND_MMHG = 3.0
+_SHORTEST_TEST_S = 120.0
+_LONGEST_BEAT_S = 4.0
+
+
+class _Window(NamedTuple):
+    """The grid points in view. Its start and stride change seldom, so that a line does not shimmer as it grows."""
+
+    first: int
+    stop: int
+    stride: int
+
+    @property
+    def points(self) -> slice:
+        return slice(*self)
+
+    def times_s(self, count: int) -> Floats:
+        return (self.first + self.stride * np.arange(count)) / GRID_HZ
+
+
+def timeline_parts(snapshot: Snapshot, zoom: Span | None) -> Parts:
+    whole = (0.0, _whole_test_s(snapshot))
+    view = whole if zoom is None else zoom
+    first, stop = points_before(view[0]), points_before(view[1]) + 1
+    stride = _stride(stop - first)
+    window = _Window(first // stride * stride, stop + stride, stride)
+    traces = snapshot.traces
+    return {
+        "whole test": whole,
+        "source:epochs": strips(traces.synchronous[window.points], window.first, stride),
+        "source:excluded": strips(~traces.usable[window.points] & traces.has_pulse, window.first, stride),
+        **_phi_parts(snapshot, window),
+        **_rolling_parts(snapshot.measures.rolling_history, view),
+        **_rate_parts(snapshot, window, view),
+        **_label_parts(snapshot, view),
+    }
+
+
+def _whole_test_s(snapshot: Snapshot) -> float:
+    """The axis grows by about a sixth at a time, and in between nothing on it moves."""
+    if snapshot.ended:
+        return max(snapshot.now_s, _SHORTEST_TEST_S)
+    step_s = 60 * 2 ** max(0, math.floor(math.log2(max(snapshot.now_s, 1) / 300)))
+    return max((snapshot.now_s // step_s + 1) * step_s, _SHORTEST_TEST_S)
+
+
+def _stride(count: int) -> int:
+    return 1 << max(0, math.ceil(math.log2(max(count, 1) / MOST_POINTS)))
+
+
+def _limits(series: list[Floats], step: float, otherwise: Span) -> Span:
+    """Round numbers that hold every finite value."""
+    values = np.concatenate(series)
+    values = values[np.isfinite(values)]
+    if not len(values):
+        return otherwise
+    low, high = float(values.min()), float(values.max())
+    step *= 2 ** max(0, math.ceil(math.log2(max(high - low, step) / step / 8)))
+    return math.floor(low / step - 0.1) * step, math.ceil(high / step + 0.1) * step
+
+
+def _phi_parts(snapshot: Snapshot, window: _Window) -> Parts:
+    settled = snapshot.traces.phi[window.points] / math.tau
+    guessed, guessed_s = np.empty(0), np.empty(0)
+    if (provisional := snapshot.provisional) is not None and provisional.first_point < window.stop:
+        guessed = provisional.phi / math.tau
+        guessed_s = (provisional.first_point + np.arange(len(guessed))) / GRID_HZ
+    return {
+        "source:phi settled": columns(x=window.times_s(len(settled)), y=settled),
+        "source:phi provisional": columns(x=guessed_s[:MOST_POINTS], y=guessed[:MOST_POINTS]),
+        "range:phi values": _limits([settled, guessed], 1, (-1, 1)),
+    }
+
+
+def _rows_in(rows: Floats, view: Span) -> tuple[Floats, int]:
+    """The rows whose time, in column 0, is in view or next to it; and the stride that leaves few enough."""
+    first, stop = (bisect_left(rows[:, 0], time_s) for time_s in view)
+    stride = _stride(_SMOOTHING * (stop - first))
+    return rows[max(first - 1, 0) // stride * stride : stop + 2 * stride], stride
+
+
+def _means(rows: Floats, stride: int) -> Floats:
+    """One row for each `stride` of them. Single values would alias the swing that comes with breathing."""
+    averaged = min(stride, _MOST_AVERAGED)
+    picked = rows[: len(rows) // stride * stride : stride // averaged]
+    return picked.reshape(-1, averaged, *rows.shape[1:]).mean(axis=1)
+
+
+def _band(times_s: Floats, low: Floats, high: Floats) -> dict[str, str]:
+    """One outline for each stretch that is known, with NaN between them."""
+    outline_x, outline_y = [np.empty(0)], [np.empty(0)]
+    for start, stop in runs(np.isfinite(low + high)).tolist():
+        outline_x += [times_s[start:stop], times_s[start:stop][::-1], np.full(1, np.nan)]
+        outline_y += [high[start:stop], low[start:stop][::-1], np.full(1, np.nan)]
+    return columns(x=np.concatenate(outline_x), y=np.concatenate(outline_y))
+
+
+def _rolling_parts(history: Floats, view: Span) -> Parts:
+    rows, stride = _rows_in(history, view)
+    times_s, s_percent, chance, low, high = np.concatenate([rows[:-1:stride], rows[-1:]]).T
+    return {
+        "source:rolling S": columns(x=times_s, y=s_percent),
+        "source:chance": columns(x=times_s, y=chance),
+        "source:chance band": _band(times_s, low, high),
+        "range:rolling values": (-2, 102),
+    }
+
+
+def _rate_parts(snapshot: Snapshot, window: _Window, view: Span) -> Parts:
+    stride = _SMOOTHING * window.stride
+    coarse = _Window(window.first // stride * stride, window.stop + stride, stride)
+    rates_bpm = 60 / _means(snapshot.traces.rr_s[coarse.first : coarse.stop], stride)
+    beats, beats_stride = _rows_in(snapshot.traces.pressure, view)
+    rows = _means(beats, beats_stride)
+    gaps = np.flatnonzero(np.diff(rows[:, 0]) > _LONGEST_BEAT_S * beats_stride) + 1
+    beats_s, systolic, _, diastolic = np.insert(rows, gaps, np.nan, axis=0).T
+    # A beat-to-beat table may hold the systolic pressure alone, and the band is then a line.
+    diastolic = np.where(np.isnan(diastolic), systolic - _THINNEST_BAND_MMHG, diastolic)
+    return {
+        "source:heart rate": columns(x=coarse.times_s(len(rates_bpm)) + stride / 2 / GRID_HZ, y=rates_bpm),
+        "source:pressure": _band(beats_s, diastolic, systolic),
+        "range:rates values": _limits([rates_bpm, systolic, diastolic], 10, (50, 100)),
+        "#pressure-key": {"state": "shown" if len(snapshot.traces.pressure) else ""},
+    }
+
+
+def _label_parts(snapshot: Snapshot, view: Span) -> Parts:
+    start_s, end_s = view
+    protocol = snapshot.protocol
+    segments = [each for each in protocol.segments if each.end_s > start_s and each.start_s < end_s][-MOST_LABELS:]
+    events = [event for event in protocol.events if start_s <= event.time_s <= end_s][-MOST_LABELS:]
+    edges_s = [time_s for each in segments for time_s in (each.start_s, each.end_s) if time_s < snapshot.now_s]
+    following_s = [*(event.time_s for event in events[1:]), end_s]
+    return {
+        "source:boundaries": columns(x=edges_s),
+        "source:events": columns(x=[event.time_s for event in events]),
+        "#bands": [_label(capitalised(each.name), each.start_s, each.end_s) for each in segments],
+        "#flags": [
+            _label(event.text, event.time_s, until_s) for event, until_s in zip(events, following_s, strict=False)
+        ],
+    }
+
+
+def _label(text: str, start_s: float, end_s: float) -> dict[str, str | float]:
+    return {"text": text, "title": f"{clock(start_s)} {text}", "start": start_s, "end": end_s}

@@ -1,0 +1,86 @@
+"""The dashboard's sockets and thread. Bokeh takes a second to import, so it loads in that thread."""
+
+import asyncio
+import errno
+import socket
+import threading
+from concurrent.futures import Future
+from typing import TYPE_CHECKING
+
+from tornado.netutil import bind_sockets
+
+from dashboard.access import Access
+from streaming import InputError
+
+if TYPE_CHECKING:
+    from streaming.live.monitor import Monitor
+
+DEFAULT_PORTS = range(5006, 5106)
+_LAST_PORT = 65535
+_STOP_TIMEOUT_S = 10.0
+
+
+class DashboardServer:
+    """Serves one monitor to any number of browsers.
+
+    The constructor binds, or raises `InputError`. A browser may connect from then on, and is answered after `start`.
+    Giving a host, even a loopback address, turns the access tokens on.
+    """
+
+    def __init__(self, monitor: "Monitor", host: str | None = None, port: int | None = None) -> None:
+        self._monitor = monitor
+        self._access = Access(host)
+        self._sockets = _listen("127.0.0.1" if host is None else host, port)
+        self._stop_asked: Future[None] = Future()
+        self._visited = threading.Event()
+        self._thread = threading.Thread(target=self._run, name="dashboard", daemon=True)
+        self.port: int = self._sockets[0].getsockname()[1]
+        self.url = self._access.url(self.port, "operate")
+        self.view_only_url = None if host is None else self._access.url(self.port, "view")
+
+    @property
+    def was_visited(self) -> bool:
+        """Whether any browser has ever opened the page."""
+        return self._visited.is_set()
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def stop(self) -> None:
+        """Close every page's connection and free the port. The monitor is left as it is."""
+        if not self._stop_asked.done():
+            self._stop_asked.set_result(None)
+        if self._thread.is_alive():
+            self._thread.join(_STOP_TIMEOUT_S)
+        self._close_sockets()
+
+    def _run(self) -> None:
+        try:
+            from dashboard.routes import serve
+
+            asyncio.run(serve(self._monitor, self._access, self._sockets, self._visited.set, self._stop_asked))
+        finally:
+            self._close_sockets()
+
+    def _close_sockets(self) -> None:
+        for listener in self._sockets:
+            listener.close()
+
+
+def _listen(address: str, port: int | None) -> list[socket.socket]:
+    if port is not None and not 0 <= port <= _LAST_PORT:
+        raise InputError(f"--port {port} is out of range: give a port from 1024 to {_LAST_PORT}, or 0 for any.")
+    if not address.strip():
+        raise InputError("--host is empty: give an address of this machine, or leave --host out.")
+    for candidate in DEFAULT_PORTS if port is None else [port]:
+        try:
+            return bind_sockets(candidate, address)
+        except PermissionError:
+            raise InputError(f"Port {candidate} needs privileges: give a --port from 1024 up.") from None
+        except (OSError, UnicodeError) as error:
+            if getattr(error, "errno", None) != errno.EADDRINUSE:
+                raise InputError(
+                    f"Cannot listen on --host {address} ({error}): give an address of this machine."
+                ) from None
+    taken = f"Ports {DEFAULT_PORTS[0]} to {DEFAULT_PORTS[-1]} are" if port is None else f"Port {port} is"
+    raise InputError(f"{taken} in use: stop the other program, or give another --port.")

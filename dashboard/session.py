@@ -1,0 +1,118 @@
+"""One browser's session: at each tick it reads the monitor's snapshot and sends what that browser can see."""
+
+import json
+import math
+import time
+from typing import TYPE_CHECKING, Any
+
+from bokeh.core.properties import Int, String
+from bokeh.document import Document
+from bokeh.model import DataModel
+
+from dashboard.commands import Commands
+from dashboard.frames import FrameWriter, Parts
+from dashboard.panels.figures import figure_parts
+from dashboard.panels.further_tabs import FurtherTabs
+from dashboard.panels.slow_waves import slow_wave_parts, slow_wave_plot
+from dashboard.panels.status import status_parts
+from dashboard.panels.timeline import timeline_parts
+from dashboard.panels.timeline_plots import timeline_plots
+from dashboard.panels.waves import WaveFeed, wave_plot
+from dashboard.theme import THEMES, Theme
+from streaming.grid import Span
+from streaming.live.snapshot import Snapshot
+
+if TYPE_CHECKING:
+    from streaming.live.monitor import Monitor
+
+TICK_MS = 30  # under the 40 ms between blocks of samples, so that each gets a frame of its own
+MOST_UNSEEN_FRAMES = 30  # then a stalled browser gets nothing more until it answers
+_HEARTBEAT_S = 0.4  # the browser takes silence for a dead server
+_PERIODS_S = {"words": 0.25, "slow waves": 0.25, "long plots": 1.0}
+
+
+class Link(DataModel):
+    """The properties through which page and server talk. All but `seen` hold JSON."""
+
+    frame = String("")
+    seen = Int(0)  # the count of the newest frame that the browser has taken in
+    view = String("")  # the tab in view, null in a hidden page, and the stretch of time that is zoomed into
+    command = String("")
+
+
+def open_session(monitor: "Monitor", document: Document) -> None:
+    assert document.session_context is not None
+    grant = document.session_context.token_payload  # type: ignore[attr-defined]
+    # The page reports a lost connection itself and reloads, because a restarted server knows no old session.
+    document.config.update(reconnect_session=False, notify_connection_status=False, notifications=None)
+    commands = Commands(monitor, allowed=grant["right"] == "operate")
+    session = _Session(monitor, commands, THEMES[grant["theme"]])
+    with document.models.freeze():
+        for root in session.roots(with_plots=grant["screen"] == "operator"):
+            document.add_root(root)
+    document.add_periodic_callback(session.tick, TICK_MS)
+
+
+class _Session:
+    def __init__(self, monitor: "Monitor", commands: Commands, theme: Theme) -> None:
+        self._monitor = monitor
+        self._commands = commands
+        self._theme = theme
+        self._link: Any = Link(name="link")
+        self._link.on_change("view", self._on_view)
+        self._link.on_change("command", self._on_command)
+        self._writer = FrameWriter()
+        self._waves = WaveFeed()
+        self._further_tabs = FurtherTabs(monitor.settings, theme)
+        self._ready = False
+        self._tab: str | None = None
+        self._zoom: Span | None = None
+        self._due_s: dict[str, float] = {}
+        self._sent_s = -math.inf
+
+    def roots(self, with_plots: bool) -> list[Any]:
+        if not with_plots:
+            return [self._link]
+        plots = [wave_plot(self._theme), slow_wave_plot(self._theme), *timeline_plots(self._theme)]
+        return [self._link, *plots, *self._further_tabs.holders.values()]
+
+    def tick(self) -> None:
+        if not self._ready or self._writer.count - self._link.seen >= MOST_UNSEEN_FRAMES:
+            return
+        clock_s = time.monotonic()
+        news = self._writer.news(self._parts(self._monitor.snapshot(), clock_s))
+        if news or clock_s - self._sent_s >= _HEARTBEAT_S:
+            self._link.frame = self._writer.write(news)
+            self._sent_s = clock_s
+
+    def _parts(self, snapshot: Snapshot, clock_s: float) -> Parts:
+        parts: Parts = {}
+        if self._is_due("words", clock_s):
+            parts |= status_parts(snapshot, self._monitor, self._commands.refusal)
+            parts |= figure_parts(snapshot, self._monitor.settings)
+        if self._tab == "live":
+            parts |= self._waves.parts(snapshot)
+            if self._is_due("slow waves", clock_s):
+                parts |= slow_wave_parts(snapshot)
+            if self._is_due("long plots", clock_s):
+                parts |= timeline_parts(snapshot, self._zoom)
+        elif self._tab is not None and self._is_due("long plots", clock_s):
+            parts |= self._further_tabs.parts(self._tab, snapshot)
+        return parts
+
+    def _is_due(self, job: str, clock_s: float) -> bool:
+        if clock_s < self._due_s.get(job, -math.inf):
+            return False
+        self._due_s[job] = clock_s + _PERIODS_S[job]
+        return True
+
+    def _on_view(self, attr: str, old: str, new: str) -> None:
+        view = json.loads(new)
+        self._tab = view["tab"]
+        self._zoom = None if view["zoom"] is None else (float(view["zoom"][0]), float(view["zoom"][1]))
+        self._ready = True
+        self._due_s.clear()
+
+    def _on_command(self, attr: str, old: str, new: str) -> None:
+        self._commands.run(json.loads(new))
+        self._due_s.clear()
