@@ -34,7 +34,7 @@ class Table:
         needed = self.count + more
         if needed > len(self.buffer):
             grown = np.empty((2 * needed, *self.buffer.shape[1:]), self.buffer.dtype)
-            grown[: self.count] = self.buffer[: self.count]
+            grown[: len(self.buffer)] = self.buffer  # with any rows that are written but not yet counted
             self.buffer = grown
         return self.buffer
 

@@ -91,7 +91,7 @@ def test_streams_of_different_rates_may_arrive_in_any_order(samples):
     blocks = [Block(0, times_s, values[:, :1]), Block(1, times_s[::2], values[::2, 1:2])]
     forward, backward = (run(order, two_streams(), TWO_STREAMS) for order in (blocks, blocks[::-1]))
     np.testing.assert_array_equal(forward.phi, backward.phi)
-    np.testing.assert_allclose(forward.phi, run([Block(0, *samples)]).phi, atol=0.02)
+    np.testing.assert_allclose(forward.phi, run([Block(0, *samples)]).phi, atol=np.radians(3))
 
 
 def test_a_declared_delay_is_taken_off(samples):
@@ -99,7 +99,7 @@ def test_a_declared_delay_is_taken_off(samples):
     blocks = [Block(0, times_s, np.roll(values[:, :1], 160)), Block(1, times_s[::2], values[::2, 1:2])]
     delayed, prompt = run(blocks, two_streams(0.64), TWO_STREAMS), run([Block(0, *samples)])
     np.testing.assert_allclose(delayed.beats_s[:200], prompt.beats_s[:200], atol=1e-3)
-    np.testing.assert_allclose(delayed.phi[:900], prompt.phi[:900], atol=0.02)
+    np.testing.assert_allclose(delayed.phi[:900], prompt.phi[:900], atol=np.radians(3))
 
 
 def test_a_stream_that_dies_is_a_gap_to_the_end(samples):

@@ -88,3 +88,13 @@ def test_an_exclusion_is_widened_by_half_a_window_and_the_ends_are_not(how):
     _, usable, synchronous = decide(truth, Settings(), how)
     assert runs(~usable).tolist() == [[968, 1132]]
     assert runs(synchronous).tolist() == [[32, 968], [1132, 2968]]
+
+
+def test_undecided_points_survive_the_growth_of_their_table():
+    phi = Table()
+    epochs = EpochStage(phi, Settings(min_epoch_s=600))
+    for _ in range(40):  # flat runs too short to be epochs, each still open when more arrives
+        phi.append(np.repeat([0.0, 50.0], 500))
+        epochs.advance()
+    epochs.finish()
+    assert epochs.usable.rows.all() and not epochs.synchronous.rows.any()
