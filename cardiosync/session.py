@@ -68,7 +68,9 @@ def run_session(request: SourceRequest, choices: Choices, run: Run, display: Dis
             if run.publish_lsl:
                 from streaming.live.publishing import Publishing
 
-                cleanup.callback(Publishing(monitor).wait)
+                publishing = Publishing(monitor)
+                cleanup.callback(publishing.wait)
+                tell(f"Publishing over LSL, to anyone on the network: {', '.join(publishing.names)}")
             interrupted = cleanup.enter_context(_finishing_on_signals(monitor))
             # Last, so that a run that cannot start leaves no empty file in the way of the next try.
             monitor.start(run.recording_path(opened.source.is_device, monitor.subject))

@@ -34,24 +34,24 @@ class SourceRequest:
         if colon and kind in ("serial", "lsl"):
             if not address.strip(", "):
                 raise InputError(f"{self.text} names nothing to read: `cardiosync devices` lists what is there.")
-            if self.speed is not None or choices.rate_hz is not None:
-                raise InputError("A device sets its own pace, which is measured: leave out --speed and --fs.")
-            return Opened(self._serial(address) if kind == "serial" else self._lsl(address))
+            if self.speed not in (None, "1", "max"):
+                raise InputError("A device sets its own pace: leave out --speed.")
+            return Opened((self._serial if kind == "serial" else self._lsl)(address, choices.rate_hz))
         return self._simulator(choices) if self.text == "sim" else self._file(choices)
 
-    def _serial(self, port: str) -> Source:
+    def _serial(self, port: str, rate_hz: float | None) -> Source:
         from acquisition.serial_link.profile import load_profile
         from acquisition.serial_link.source import SerialSource
 
         if self.profile is None:
             raise InputError("A serial device needs --profile NAME: `cardiosync devices` lists the profiles.")
-        return SerialSource(port, load_profile(self.profile))
+        return SerialSource(port, load_profile(self.profile), rate_hz)
 
     @staticmethod
-    def _lsl(names: str) -> Source:
+    def _lsl(names: str, rate_hz: float | None) -> Source:
         from acquisition.lsl.source import LslSource
 
-        return LslSource([name.strip() for name in names.split(",") if name.strip()])
+        return LslSource([name.strip() for name in names.split(",") if name.strip()], rate_hz)
 
     def _file(self, choices: Choices) -> Opened:
         from acquisition.files.opening import open_recording

@@ -1,0 +1,59 @@
+"""Offers a run's raw signals, markers, beats, φ and S over LSL, from a thread and a ring cursor of its own."""
+
+import threading
+
+import numpy as np
+
+from acquisition.lsl.publisher import LslPublisher
+from streaming.grid import GRID_HZ
+from streaming.live.monitor import Monitor
+from streaming.live.snapshot import Snapshot
+
+STREAM_NAME = "cardiosync"
+
+
+class Publishing:
+    def __init__(self, monitor: Monitor) -> None:
+        self._monitor = monitor
+        self._publisher = LslPublisher(monitor.ring.streams, STREAM_NAME)
+        self.names = self._publisher.names
+        self._reader = monitor.ring.reader()
+        self._beats_sent = self._points_sent = 0
+        self._thread = threading.Thread(target=self._run, name="publisher", daemon=True)
+        self._thread.start()
+
+    def wait(self) -> None:
+        self._thread.join(timeout=10)
+
+    def _run(self) -> None:
+        try:
+            while (items := self._reader.read(timeout_s=0.5)) is not None:
+                for item in items:
+                    self._publisher.push(item)
+                self._push_results(self._monitor.snapshot())
+            self._monitor.wait()
+            self._push_results(self._monitor.snapshot())
+        except Exception as error:
+            self._monitor.note_fault("LSL publisher", error)
+        finally:
+            self._reader.detach()
+            self._publisher.close()
+
+    def _push_results(self, snapshot: Snapshot) -> None:
+        traces = snapshot.traces
+        if len(traces.beats_s) > self._beats_sent:
+            self._publisher.push_beats(traces.beats_s[self._beats_sent :])
+            self._beats_sent = len(traces.beats_s)
+        # φ waits for rolling S of the same moment, so that the values of one sample belong together.
+        history = snapshot.measures.rolling_history
+        stop = min(len(traces.synchronous), int(snapshot.measures.as_of_s * GRID_HZ) + snapshot.ended)
+        if stop <= self._points_sent:
+            return
+        new = slice(self._points_sent, stop)
+        times_s = np.arange(new.start, new.stop) / GRID_HZ
+        rows = np.full((len(times_s), 4), np.nan)
+        rows[:, 0], rows[:, 1] = traces.phi[new], np.where(traces.usable[new], traces.synchronous[new], np.nan)
+        latest = np.searchsorted(history[:, 0], times_s, "right") - 1
+        rows[latest >= 0, 2:] = history[latest[latest >= 0], 1:3]
+        self._publisher.push_phase(times_s, rows)
+        self._points_sent = stop
