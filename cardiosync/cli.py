@@ -3,19 +3,25 @@
 import io
 import os
 import sys
-from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
 
 from acquisition.errors import InputError
 from acquisition.version import VERSION
+from cardiosync.commands.analyze import analyze
+from cardiosync.commands.demo import demo
+from cardiosync.commands.devices import devices
+from cardiosync.commands.emulate import emulate
+from cardiosync.commands.export import export
+from cardiosync.commands.monitor import monitor
+from cardiosync.commands.repair import repair
+from cardiosync.commands.simulate import simulate
+from cardiosync.commands.study import study
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for name in ("demo", "monitor", "analyze", "devices", "emulate", "simulate", "export", "repair", "study"):
-    if find_spec(f"cardiosync.commands.{name}"):
-        app.command()(getattr(import_module(f"cardiosync.commands.{name}"), name))
+for command in (demo, monitor, analyze, devices, emulate, simulate, export, repair, study):
+    app.command()(command)
 
 
 def _print_version(asked: bool) -> None:
