@@ -9,11 +9,12 @@ from acquisition.jit import kernel
 from streaming.grid import GRID_HZ, Codes, Floats
 from streaming.quality import Quality
 from streaming.stages.heart.candidates import add_candidate
-from streaming.stages.heart.choice import LONGEST_DOUBT_S, REFRACTORY_S, choose_beats, is_convincing
-from streaming.stages.heart.envelope import CELL_ENDED, OUT_OF_SAMPLES, design_envelope, refresh_envelope, scan
+from streaming.stages.heart.choice import LONGEST_DOUBT_S, choose_beats, is_convincing
+from streaming.stages.heart.envelope import CELL_ENDED, OUT_OF_SAMPLES, design_envelope, next_event, store_samples
+from streaming.stages.heart.evidence import REFRACTORY_S
 from streaming.stages.heart.grading import close_cell, grade_cells
 from streaming.stages.heart.learning import learn_afresh
-from streaming.stages.heart.state import CANDIDATE_RING, DETECTOR
+from streaming.stages.heart.state import AHEAD_STEPS, CANDIDATE_RING, DETECTOR
 from streaming.stages.heart.timing import SEARCH_REACH_S, timing_scratch
 from streaming.table import Table
 
@@ -32,16 +33,17 @@ class BeatDetector:
     def __init__(self, rate_hz: float, rails: tuple[float, float] | None = None) -> None:
         self.beats = Table(2)
         self.quality = Table(dtype=np.uint8)
-        self._raw = np.zeros((2, 2 ** math.ceil(math.log2(RAW_HISTORY_S * rate_hz))))
-        self._scratch = timing_scratch(rate_hz)
         self._states = np.zeros(1, DETECTOR)
         self._state = state = self._states[0]
         design_envelope(state, rate_hz)
+        kept_samples = RAW_HISTORY_S * rate_hz + AHEAD_STEPS * state["step_samples"]
+        self._raw = np.zeros((2, 2 ** math.ceil(math.log2(kept_samples))))
+        self._scratch = timing_scratch(rate_hz)
         low, high = sorted(rails) if rails else (-math.inf, math.inf)
         margin = RAIL_MARGIN * (high - low) if math.isfinite(high - low) else 0.0
         state["rate_hz"], state["low_rail"], state["high_rail"] = rate_hz, low + margin, high - margin
-        state["lost_run"] = rate_hz  # the first sample is met like the first after a loss, so it is no step
-        state["now_s"] = state["beat_s"] = state["explained_s"] = -math.inf
+        state["last_sum"] = math.nan  # the start is met like the end of a loss, so it is no step
+        state["now_s"] = state["beat_s"] = state["distinct_s"] = state["explained_s"] = -math.inf
         state["cell_energy"] = math.inf
         state["polarity"] = state["beat_height"] = 1.0
         state["quality"] = Quality.NO_BEATS
@@ -94,20 +96,22 @@ def _detect(
     is_end = len(values) == 0
     taken = np.int64(0)
     while True:
-        taken, event = scan(state, raw, times_s, values, taken)
+        event = next_event(state, raw)
+        if event == OUT_OF_SAMPLES and taken < len(values):
+            taken += store_samples(state, raw, times_s, values, taken)
+            continue
         if event == OUT_OF_SAMPLES and not is_end:
             break
         until_s = -math.inf
         if event == CELL_ENDED:
-            close_cell(state)
-            refresh_envelope(state)
+            close_cell(state, raw)
             until_s = state.cells / GRID_HZ - LONGEST_DOUBT_S
         elif add_candidate(state, raw):
             newest = state.candidate[(state.candidates - 1) % CANDIDATE_RING]
             if is_convincing(state, newest) or learn_afresh(state):
                 until_s = newest.time_s
         if is_end:
-            close_cell(state)
+            close_cell(state, raw)
             until_s = math.inf
         if state.undecided < state.candidates and state.candidate[state.undecided % CANDIDATE_RING].time_s <= until_s:
             choose_beats(state, raw, scratch, beats, until_s)

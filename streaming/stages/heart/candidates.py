@@ -7,12 +7,12 @@ from streaming.grid import Floats
 from streaming.quality import Quality
 from streaming.stages.heart.envelope import LONGEST_PATCH_S
 from streaming.stages.heart.state import (
-    BAND_RING,
     CANDIDATE_RING,
     CELL_RING,
     PADDED_SHAPE_STEPS,
     SHAPE_SLACK_STEPS,
     SHAPE_STEPS,
+    STEP_MASK,
     TIMES,
     VALUES,
     Record,
@@ -20,9 +20,11 @@ from streaming.stages.heart.state import (
 
 LEAST_HEIGHT = 0.06  # of the usual beat's
 FORGET_S = 30.0  # after this long without a beat, nothing is too small or too blunt to be one
-QRS_REACH_S = 0.06
+QRS_REACH_S = 0.09
 STUCK_S = 0.06
-SPIKE_SWING = 8.0  # times the usual beat's
+LEAST_COUNTS = 4.5  # anything smaller is the converter's last bits flickering
+SPIKE_SWING = 10.0  # times the usual beat's
+VALLEY_SHARE = 0.3
 FLOOR_CELLS = 3  # on each side
 
 
@@ -43,22 +45,30 @@ def add_candidate(state: Record, raw: Floats) -> bool:
     candidate.time_s = raw[TIMES, sample & (raw.shape[1] - 1)]
     candidate.cell = state.cells - 1
     candidate.height = height
-    candidate.valley = math.sqrt(max(state.valley_energy, 0.0))
+    valley_energy = math.inf
+    for step in range(state.peak_step, state.steps):
+        valley_energy = min(valley_energy, state.energy[step & STEP_MASK])
+    candidate.valley = math.sqrt(max(valley_energy, 0.0))
     candidate.swing = swing
     power = slope_power = 0.0
     for index in range(PADDED_SHAPE_STEPS):
         step = middle_step - PADDED_SHAPE_STEPS // 2 + index
-        band = state.band[step & (BAND_RING - 1)] if step < state.steps else 0.0
-        candidate.shape[index] = band
+        band = state.band[step & STEP_MASK] if step < state.steps else 0.0
+        candidate.shape[index] = state.broad[(step - 1) & STEP_MASK]
         power += band**2
-        slope_power += (band - state.band[(step - 1) & (BAND_RING - 1)]) ** 2
+        slope_power += (band - state.band[(step - 1) & STEP_MASK]) ** 2
     candidate.sharpness = math.sqrt(slope_power / power)
     candidate.likeness, candidate.slide = fit_shape(candidate.shape, state.shape)
     if swing > SPIKE_SWING * state.swing > 0:
-        cell = state.cell[candidate.cell % CELL_RING]
-        cell.fault = cell.fault or Quality.ARTEFACT.value
+        mark_artefact(state, candidate)
     state.candidates += 1
     return True
+
+
+@kernel
+def mark_artefact(state: Record, candidate: Record) -> None:
+    cell = state.cell[candidate.cell % CELL_RING]
+    cell.fault = cell.fault or Quality.ARTEFACT.value
 
 
 @kernel
@@ -66,7 +76,7 @@ def _middle_step(state: Record) -> int:
     """The centre of the energy in the box. The box's own peak wanders when the complex is narrower than it."""
     energy = moment = 0.0
     for back in range(state.box_steps):
-        power = state.band[(state.peak_step - back) & (BAND_RING - 1)] ** 2
+        power = state.band[(state.peak_step - back) & STEP_MASK] ** 2
         energy += power
         moment += back * power
     return state.peak_step - int(moment / energy + 0.5)
@@ -82,7 +92,7 @@ def _sound_swing(state: Record, raw: Floats, middle: int) -> float:
         return 0.0
     low, high = math.inf, -math.inf
     lost = jump_sample = 0
-    jump = 0.0
+    jump, least_jump = 0.0, math.inf
     previous = math.nan
     for sample in range(max(middle - reach, 0), min(middle + reach + 1, state.samples)):
         value = raw[VALUES, sample & ring_mask]
@@ -90,10 +100,12 @@ def _sound_swing(state: Record, raw: Floats, middle: int) -> float:
             lost += 1
             continue
         low, high = min(low, value), max(high, value)
-        if abs(value - previous) > jump:
-            jump, jump_sample = abs(value - previous), sample
+        change = abs(value - previous)
+        least_jump = change if 0 < change < least_jump else least_jump
+        if change > jump:
+            jump, jump_sample = change, sample
         previous = value
-    if lost > LONGEST_PATCH_S * state.rate_hz:
+    if lost > LONGEST_PATCH_S * state.rate_hz or high - low < LEAST_COUNTS * least_jump:
         return 0.0
     if jump > 0.5 * (high - low):
         stuck_before = stuck_after = True
@@ -134,4 +146,4 @@ def contrast(state: Record, candidate: Record) -> float:
         before += state.cell[(candidate.cell - away) % CELL_RING].floor / FLOOR_CELLS
     for away in range(known_after):
         after += state.cell[(candidate.cell + 1 + away) % CELL_RING].floor / known_after
-    return candidate.height / max(before, after, 0.5 * candidate.valley, 1e-3 * candidate.height)
+    return candidate.height / max(before, after, VALLEY_SHARE * candidate.valley, 1e-3 * candidate.height)

@@ -7,16 +7,19 @@ import numpy as np
 
 from acquisition.jit import kernel
 from streaming.grid import GRID_HZ, Floats
-from streaming.stages.heart.state import BAND_RING, TIMES, VALUES, Record
+from streaming.stages.heart.state import AHEAD_STEPS, STEP_MASK, TIMES, VALUES, Record
 
 STEP_HZ = 125.0
 MAINS_HZ = (50.0, 60.0)
-HIGH_PASS_HZ = 7.0
-LOW_PASS_HZ = 22.0
-QRS_HZ = 14.0
-BOX_S = 0.088
+HIGH_PASS_HZ = 11.5
+LOW_PASS_HZ = 24.0
+BROAD_HZ = 6.0
+QRS_HZ = 15.0
+BOX_S = 0.09
 WAIT_S = 0.16  # a peak stands once nothing higher has followed for this long
 LONGEST_PATCH_S = 0.02  # a loss this short hides nothing
+REFRESH_STEPS = 64  # the box is summed afresh this often, so that rounding never builds up
+DEAD_ENERGY = 1e-100  # a dead signal's decay is stopped here, short of the slow denormal numbers
 
 OUT_OF_SAMPLES, CELL_ENDED, PEAK_STANDS = range(3)
 
@@ -32,6 +35,7 @@ def design_envelope(state: Record, rate_hz: float) -> None:
     state["step_samples"] = step_samples
     state["mains_taps"] = mains_taps[:3]
     state["poles"] = np.ravel(resonators)
+    state["broad_decay"] = math.exp(-math.tau * BROAD_HZ / step_hz)
     state["box_steps"] = round(BOX_S * step_hz)
     state["wait_steps"] = round(WAIT_S * step_hz)
     state["delay_samples"] = round(delay_steps * step_samples + (step_samples - 1) / 2)
@@ -50,80 +54,110 @@ def _delay_steps(poles: tuple[float, float], cycles_per_step: float) -> float:
 
 
 @kernel
-def scan(state: Record, raw: Floats, times_s: Floats, values: Floats, start: int) -> tuple[int, int]:
-    """Take samples from `start` up to the next event. Returns the first sample not taken, and the event."""
-    cell_end_s = (state.cells + 1 - 1e-6) / GRID_HZ
+def store_samples(state: Record, raw: Floats, times_s: Floats, values: Floats, start: int) -> int:
+    """Keep and filter as many samples from `start` on as the rings have room for. Returns how many that is."""
+    slot = state.stored & (raw.shape[1] - 1)
+    count = min(len(values) - start, raw.shape[1] - slot, AHEAD_STEPS * state.step_samples)
+    source, target = np.uint64(start), np.uint64(slot)  # unsigned indices need no check, so the loops vectorise
+    for index in range(np.uint64(count)):
+        raw[TIMES, target + index] = times_s[source + index]
+    for index in range(np.uint64(count)):
+        raw[VALUES, target + index] = values[source + index]
+    first_step = state.stored // state.step_samples
+    state.stored += count
+    end_step = state.stored // state.step_samples
+    _filter_steps(state, raw, first_step, end_step)
+    return count
+
+
+@kernel
+def _filter_steps(state: Record, raw: Floats, first_step: int, end_step: int) -> None:
+    """Band-pass and box energy. The difference comes first, so that no offset, however large, reaches the poles."""
+    ring_mask, step_samples, box_steps = raw.shape[1] - 1, state.step_samples, state.box_steps
+    taps, poles, past = state.mains_taps, state.poles, state.filter_memory
+    outer, inner, middle = taps[0], taps[1], taps[2]
+    high_pole_1, high_pole_2, low_pole_1, low_pole_2 = poles[0], poles[1], poles[2], poles[3]
+    slope_1, slope_2, slope_3, slope_4 = past[0], past[1], past[2], past[3]
+    high_1, high_2, band_1, band_2 = past[4], past[5], past[6], past[7]
+    last_sum, energy = state.last_sum, state.energy[(first_step - 1) & STEP_MASK]
+    broad, broad_decay = state.broad[(first_step - 1) & STEP_MASK], state.broad_decay
+    for step in range(first_step, end_step):
+        if step % REFRESH_STEPS == 0:
+            energy = _box_energy(state, step - 1)
+            if energy < DEAD_ENERGY:
+                high_1 = high_2 = band_1 = band_2 = broad = 0.0
+        total = 0.0
+        for sample in range(step * step_samples, (step + 1) * step_samples):
+            total += raw[VALUES, np.uint64(sample & ring_mask)]
+        slope, last_sum = total - last_sum, total
+        if not math.isfinite(slope):
+            slope = _slope_beside_loss(state, raw, step)
+        without_mains = outer * (slope + slope_4) + inner * (slope_1 + slope_3) + middle * slope_2
+        high = without_mains - high_pole_2 * high_2 - high_pole_1 * high_1
+        band = high - 2 * high_1 + high_2 - low_pole_2 * band_2 - low_pole_1 * band_1
+        slope_1, slope_2, slope_3, slope_4 = slope, slope_1, slope_2, slope_3
+        high_1, high_2, band_1, band_2 = high, high_1, band, band_1
+        state.broad[step & STEP_MASK] = broad = without_mains + broad_decay * broad
+        energy += band**2 - state.band[(step - box_steps) & STEP_MASK] ** 2
+        state.band[step & STEP_MASK], state.energy[step & STEP_MASK] = band, energy
+    past[0], past[1], past[2], past[3] = slope_1, slope_2, slope_3, slope_4
+    past[4], past[5], past[6], past[7] = high_1, high_2, band_1, band_2
+    state.last_sum = last_sum
+
+
+@kernel
+def _box_energy(state: Record, last_step: int) -> float:
+    energy = 0.0
+    for back in range(state.box_steps):
+        energy += state.band[(last_step - back) & STEP_MASK] ** 2
+    return energy
+
+
+@kernel
+def _slope_beside_loss(state: Record, raw: Floats, step: int) -> float:
+    """The step's sum less the last one's, with the signal held over a loss and no jump at the end of a long one."""
+    patch_samples = int(LONGEST_PATCH_S * state.rate_hz)
+    first = (step - 1) * state.step_samples
+    level = slope = 0.0
+    held, lost = math.nan, 0
+    for sample in range(max(0, first - patch_samples - 1), first + 2 * state.step_samples):
+        value = raw[VALUES, sample & (raw.shape[1] - 1)]
+        if math.isfinite(value):
+            if lost <= patch_samples and math.isfinite(held):
+                level += value - held
+            held, lost = value, 0
+        else:
+            lost += 1
+        if sample >= first:
+            slope += level if sample >= first + state.step_samples else -level
+    return slope
+
+
+@kernel
+def next_event(state: Record, raw: Floats) -> int:
+    """Move the present on through the stored samples, to the end of a cell or to where a peak stands."""
     ring_mask = raw.shape[1] - 1
-    for index in range(start, len(values)):
-        time_s, value = times_s[np.uint64(index)], values[np.uint64(index)]
-        if time_s >= cell_end_s:
-            return index, CELL_ENDED
-        slot = np.uint64(state.samples & ring_mask)
-        raw[TIMES, slot], raw[VALUES, slot] = time_s, value
-        state.now_s = time_s
-        state.samples += 1
-        if state.lost_run or not state.low_rail < value < state.high_rail:
-            value = _admit_odd_sample(state, value)
-        if value != state.held:
-            state.changed_sample = state.samples
-        state.held = value
-        state.step_sum += value - state.offset
-        state.step_filled += 1
-        if state.step_filled == state.step_samples and _take_step(state):
-            return index + 1, PEAK_STANDS
-    return len(values), OUT_OF_SAMPLES
+    cell_end_s = (state.cells + 1 - 1e-6) / GRID_HZ
+    end = min(state.cell_first_sample + int(state.rate_hz / GRID_HZ), state.stored)
+    while end > state.samples and raw[TIMES, (end - 1) & ring_mask] >= cell_end_s:
+        end -= 1
+    while end < state.stored and raw[TIMES, end & ring_mask] < cell_end_s:
+        end += 1
+    event = CELL_ENDED if end < state.stored else OUT_OF_SAMPLES
 
-
-@kernel
-def _admit_odd_sample(state: Record, value: float) -> float:
-    """Account for a sample that is lost, railed or the first after a loss. Returns the value to filter."""
-    is_long_loss = state.lost_run > LONGEST_PATCH_S * state.rate_hz
-    if not math.isfinite(value):
-        state.lost_run += 1
-        state.cell_lost |= is_long_loss
-        return state.held
-    if is_long_loss:
-        state.offset += value - state.held
-    state.lost_run = 0
-    state.cell_railed += not state.low_rail < value < state.high_rail
-    return value
-
-
-@kernel
-def _take_step(state: Record) -> bool:
-    """Filter one step. True when the envelope's last peak now stands."""
-    slope = state.step_sum - state.last_sum
-    state.last_sum, state.step_sum, state.step_filled = state.step_sum, 0.0, 0
-
-    taps, slopes = state.mains_taps, state.slopes
-    quiet = taps[0] * (slope + slopes[3]) + taps[1] * (slopes[0] + slopes[2]) + taps[2] * slopes[1]
-    slopes[0], slopes[1], slopes[2], slopes[3] = slope, slopes[0], slopes[1], slopes[2]
-
-    poles, past = state.poles, state.resonators
-    resonance = quiet - poles[1] * past[1] - poles[0] * past[0]
-    high_passed = resonance - 2 * past[0] + past[1]
-    band = high_passed - poles[3] * past[3] - poles[2] * past[2]
-    past[0], past[1], past[2], past[3] = resonance, past[0], band, past[2]
-
-    step = state.steps
-    state.steps += 1
-    state.band[step & (BAND_RING - 1)] = band
-    rise = band**2 - state.band[(step - state.box_steps) & (BAND_RING - 1)] ** 2
-    state.energy += rise
-    state.cell_energy = min(state.cell_energy, state.energy)
-    state.valley_energy = min(state.valley_energy, state.energy)
-    if state.energy > state.peak_energy and rise > 0:
-        state.peak_energy = state.valley_energy = state.energy
-        state.peak_step = step
-    return step - state.peak_step == state.wait_steps
-
-
-@kernel
-def refresh_envelope(state: Record) -> None:
-    """Sum the box afresh, so that rounding never builds up, and stop a dead signal's decay short of denormals."""
-    state.energy = 0.0
-    for step in range(state.steps - state.box_steps, state.steps):
-        state.energy += state.band[step & (BAND_RING - 1)] ** 2
-    if state.energy < 1e-100:
-        for index in range(len(state.resonators)):
-            state.resonators[index] = 0.0
+    peak_energy, peak_step, cell_energy = state.peak_energy, state.peak_step, state.cell_energy
+    previous, end_step = state.energy[(state.steps - 1) & STEP_MASK], end // state.step_samples
+    for step in range(state.steps, end_step):
+        energy = state.energy[step & STEP_MASK]
+        cell_energy = energy if energy < cell_energy else cell_energy
+        risen = energy if energy > previous else 0.0
+        peak_step = step if risen > peak_energy else peak_step
+        peak_energy = risen if risen > peak_energy else peak_energy
+        previous = energy
+        if step - peak_step == state.wait_steps:
+            event, end_step, end = PEAK_STANDS, step + 1, (step + 1) * state.step_samples
+            break
+    state.peak_energy, state.peak_step, state.cell_energy = peak_energy, peak_step, cell_energy
+    state.steps, state.samples = end_step, end
+    state.now_s = raw[TIMES, (end - 1) & ring_mask] if end else -math.inf
+    return event

@@ -2,12 +2,15 @@
 
 import math
 
+import numpy as np
+
 from acquisition.jit import kernel
 from streaming.grid import GRID_HZ, LONGEST_BRIDGE_S, Codes, Floats
 from streaming.quality import Quality
-from streaming.stages.heart.state import CELL_RING, Record
+from streaming.stages.heart.envelope import LONGEST_PATCH_S
+from streaming.stages.heart.state import CELL_RING, VALUES, Record
 
-FLAT_S = 1.5  # longer than the still baseline between two beats of a coarse converter
+FLAT_CELLS = 7  # longer than the still baseline between two beats of a coarse converter
 RAILED_SHARE = 0.4  # more than a clipped R peak
 NOISY_FLOOR = 0.35  # of the usual beat's height
 NOISE_CELLS = 3
@@ -18,22 +21,31 @@ ARTEFACT, NO_BEATS = Quality.ARTEFACT.value, Quality.NO_BEATS.value
 
 
 @kernel
-def close_cell(state: Record) -> None:
+def close_cell(state: Record, raw: Floats) -> None:
     """Note the floor and the faults of the cell that has just ended, and the quality to show now."""
+    count = state.samples - state.cell_first_sample
+    first = state.cell_first_sample & (raw.shape[1] - 1)
+    first_value, low_rail, high_rail = raw[VALUES, first], state.low_rail, state.high_rail
+    arrived = sound = same = 0
+    wrapped = max(0, first + count - raw.shape[1])
+    for start, end in ((first, first + count - wrapped), (first - first, wrapped)):
+        for slot in range(np.uint64(start), np.uint64(end)):
+            value = raw[VALUES, slot]
+            arrived += abs(value) < math.inf
+            sound += (value > low_rail) & (value < high_rail)
+            same += value == first_value
+    state.still_cells = state.still_cells + 1 if same == count else 0
+
     cell = state.cell[state.cells % CELL_RING]
-    is_empty = state.cell_energy == math.inf
-    cell.floor = 0.0 if is_empty else math.sqrt(max(state.cell_energy, 0.0))
-    still_s = (state.samples - state.changed_sample) / state.rate_hz
-    if state.cell_lost or state.now_s * GRID_HZ < state.cells - 0.5:
+    cell.floor = math.sqrt(max(state.cell_energy, 0.0)) if state.cell_energy < math.inf else 0.0
+    cell.fault = GOOD
+    if count == 0 or count - arrived > LONGEST_PATCH_S * state.rate_hz:
         cell.fault = LOST
-        state.changed_sample = state.samples
-    elif state.cell_railed > RAILED_SHARE * state.rate_hz / GRID_HZ:
+    elif arrived - sound > RAILED_SHARE * count:
         cell.fault = RAILED
-    elif still_s > FLAT_S:
-        cell.fault = GOOD
-        _mark_last(state, int(min(still_s, 2 * FLAT_S) * GRID_HZ + 0.5), FLAT)
+    elif state.still_cells >= FLAT_CELLS:
+        _mark_last(state, FLAT_CELLS, FLAT)
     else:
-        cell.fault = GOOD
         floor = math.inf
         for back in range(NOISE_CELLS):
             floor = min(floor, state.cell[(state.cells - back) % CELL_RING].floor)
@@ -44,7 +56,7 @@ def close_cell(state: Record) -> None:
     for index in range(max(0, state.cells + 1 - RECENT_CELLS), state.cells + 1):
         state.quality = state.cell[index % CELL_RING].fault or state.quality
     state.cells += 1
-    state.cell_energy, state.cell_lost, state.cell_railed = math.inf, False, 0
+    state.cell_energy, state.cell_first_sample = math.inf, state.samples
 
 
 @kernel

@@ -10,12 +10,14 @@ USUAL_LIKENESS = 0.8
 ADAPTATION = 0.125
 UNLIKE_RUN = 8  # this many beats of another shape in a row make it the usual one
 LONGEST_RR_S = 2.5
-SHORTEST_RR_S = 0.25
 
 # Learning afresh
 SILENCE_S = 2.0
-LEAST_CONTRAST = 4.5
+LEAST_CONTRAST = 3.8
 CLEAR_CONTRAST = 12.0
+UNCLEAR_REPEATS = 3
+SHORTEST_RR_S = 0.25
+FLUTTER_RR_S = 0.36  # faster than this and with no quiet in between, waves are not beats
 REPEAT_LIKENESS = 0.85
 REPEAT_HEIGHT_RATIO = 1.6
 P_WAVE_HEIGHT = 0.4
@@ -49,10 +51,11 @@ def learn_afresh(state: Record) -> bool:
                 repeats += 1
                 least_contrast = min(least_contrast, other_contrast)
                 earliest_s = min(earliest_s, other.time_s)
-    if repeats - taller < (1 if least_contrast > CLEAR_CONTRAST else 3):
+    is_clear = least_contrast > CLEAR_CONTRAST
+    if repeats - taller < (1 if is_clear else UNCLEAR_REPEATS):
         return False
     rr_s = (newest.time_s - earliest_s) / repeats
-    if rr_s < SHORTEST_RR_S:
+    if rr_s < (SHORTEST_RR_S if is_clear else FLUTTER_RR_S):
         return False
 
     state.height, state.swing = newest.height, newest.swing
@@ -63,7 +66,9 @@ def learn_afresh(state: Record) -> bool:
 
 
 @kernel
-def learn_from_beat(state: Record, beat: Record, rr_s: float) -> None:
+def learn_from_beat(state: Record, beat: Record) -> None:
+    rr_s = beat.time_s - state.beat_s
+    state.beat_s, state.beat_height = beat.time_s, beat.height
     state.height += ADAPTATION * (min(beat.height, 2 * state.height) - state.height)
     state.swing += ADAPTATION * (min(beat.swing, 2 * state.swing) - state.swing)
     if rr_s < LONGEST_RR_S:

@@ -12,12 +12,15 @@ import numpy as np
 Record = Any
 
 # Rings are indexed modulo their length.
-BAND_RING = 128
+STEP_RING = 512
+STEP_MASK = STEP_RING - 1
 CELL_RING = 64
 CANDIDATE_RING = 64
 
+AHEAD_STEPS = 384  # filtering runs at most this far ahead of the present
+
 SHAPE_STEPS = 24
-SHAPE_SLACK_STEPS = 3  # how far a shape may slide either way to fit another
+SHAPE_SLACK_STEPS = 6  # how far a shape may slide either way to fit another
 PADDED_SHAPE_STEPS = SHAPE_STEPS + 2 * SHAPE_SLACK_STEPS
 
 NONE = -1
@@ -37,9 +40,12 @@ CANDIDATE = np.dtype(
         ("shape", "f8", PADDED_SHAPE_STEPS),
         ("likeness", "f8"),  # correlation with the usual shape
         ("slide", "i8"),  # where in `shape` that correlation was found
+        ("evidence", "f8"),
+        ("is_distinct", "?"),  # noise could not have made it
         ("score", "f8"),  # of the best sequence of beats that ends here
         ("before", "i8"),  # its neighbours in that sequence
         ("after", "i8"),
+        ("next_distinct_s", "f8"),
     ],
     align=True,
 )
@@ -55,30 +61,28 @@ _SETUP = [
     ("wait_steps", "i8"),
     ("delay_samples", "i8"),
     ("mains_taps", "f8", 3),  # outer, inner and middle taps of a symmetric filter
+    ("broad_decay", "f8"),
     ("poles", "f8", 4),  # feedback of two resonators
 ]
-_SCAN = [
+_FILTER = [
+    ("stored", "i8"),  # samples
+    ("last_sum", "f8"),
+    ("filter_memory", "f8", 8),
+    ("band", "f8", STEP_RING),
+    ("energy", "f8", STEP_RING),
+    ("broad", "f8", STEP_RING),  # the same signal down to a few hertz, in which shapes differ more
+]
+# Decisions see only what lies before the present, however much more has been stored and filtered.
+_PRESENT = [
     ("samples", "i8"),
     ("steps", "i8"),
     ("cells", "i8"),
     ("now_s", "f8"),
-    ("held", "f8"),  # the last sample that arrived
-    ("offset", "f8"),  # keeps the signal continuous over a loss
-    ("lost_run", "i8"),
-    ("changed_sample", "i8"),  # the last one that differed from its predecessor
-    ("step_sum", "f8"),
-    ("step_filled", "i8"),
-    ("last_sum", "f8"),
-    ("slopes", "f8", 4),
-    ("resonators", "f8", 4),
-    ("band", "f8", BAND_RING),
-    ("energy", "f8"),
     ("peak_energy", "f8"),
     ("peak_step", "i8"),
-    ("valley_energy", "f8"),
     ("cell_energy", "f8"),  # the lowest so far
-    ("cell_lost", "?"),
-    ("cell_railed", "i8"),
+    ("cell_first_sample", "i8"),
+    ("still_cells", "i8"),
     ("cell", CELL, CELL_RING),
 ]
 _CHOICE = [
@@ -88,6 +92,7 @@ _CHOICE = [
     ("beats", "i8"),
     ("beat_s", "f8"),
     ("beat_height", "f8"),
+    ("distinct_s", "f8"),  # the last distinct beat
     ("graded", "i8"),  # cells whose quality is final
     ("graded_beats", "i8"),
     ("explained_s", "f8"),  # the last beat or fault among them
@@ -106,4 +111,4 @@ _USUAL_BEAT = [
     ("polarity", "f8"),
     ("peak_offset_samples", "f8"),  # of the R peak from the fitted shape; NaN until learnt
 ]
-DETECTOR = np.dtype(_SETUP + _SCAN + _CHOICE + _USUAL_BEAT, align=True)
+DETECTOR = np.dtype(_SETUP + _FILTER + _PRESENT + _CHOICE + _USUAL_BEAT, align=True)

@@ -9,16 +9,17 @@ from streaming.grid import Floats
 from streaming.stages.heart.envelope import MAINS_HZ
 from streaming.stages.heart.state import SHAPE_SLACK_STEPS, TIMES, VALUES, Record
 
-FILTER_REACH_S = 0.064
+FILTER_REACH_S = 0.062
 SMOOTHING_SIGMA_S = 0.007
 BASELINE_SIGMA_S = 0.025
 SEARCH_REACH_S = 0.064
 SAME_WAVE_S = 0.05  # a peak this far from where the last ones were counts for half
 POLARITY_MARGIN = 1.4  # the other direction takes over only when it is this many times larger
+CLEAR_DIRECTION = 2.0  # an unusual beat is timed in its own direction when that is this many times larger
 ADAPTATION = 0.1
 
 # Rows of the scratch array.
-TAPS, WINDOW = 0, 1
+TAPS, WINDOW, FILTERED = range(3)
 
 
 def timing_scratch(rate_hz: float) -> Floats:
@@ -29,7 +30,7 @@ def timing_scratch(rate_hz: float) -> Floats:
     stopped = np.cos(math.tau * np.outer((0.0, *MAINS_HZ), lags_s))
     corrections = stopped * wide
     taps = narrow - np.linalg.lstsq(stopped @ corrections.T, stopped @ narrow, rcond=None)[0] @ corrections
-    scratch = np.zeros((2, 2 * (reach + int(SEARCH_REACH_S * rate_hz) + 1) + 1))
+    scratch = np.zeros((3, 2 * (reach + int(SEARCH_REACH_S * rate_hz) + 2) + 1))
     scratch[TAPS, : len(taps)] = taps
     return scratch
 
@@ -37,52 +38,43 @@ def timing_scratch(rate_hz: float) -> Floats:
 @kernel
 def time_peak(state: Record, raw: Floats, scratch: Floats, candidate: Record, is_usual: bool) -> float:
     """The time of the candidate's R peak. A beat of the usual shape also teaches polarity and the peak's place."""
-    middle = scratch.shape[1] // 2
+    middle = candidate.sample + (candidate.slide - SHAPE_SLACK_STEPS) * state.step_samples * is_usual
+    centre = scratch.shape[1] // 2
     reach = int(SEARCH_REACH_S * state.rate_hz)
-    tap_count = 2 * int(FILTER_REACH_S * state.rate_hz) + 1
-    fitted = middle + (candidate.slide - SHAPE_SLACK_STEPS) * state.step_samples
-    _copy_window(state, raw, scratch, candidate.sample - middle)
+    _copy_window(state, raw, scratch, middle - centre)
+    _filter_window(state, scratch, centre - reach - 1, centre + reach + 2)
 
-    expected = fitted + state.peak_offset_samples if is_usual else math.nan
-    upward = downward = best = 0.0
-    top = bottom = peak = middle
-    for place in range(middle - reach, middle + reach + 1, state.step_samples):
-        value = _filtered(scratch, place, tap_count)
-        if value > upward:
-            upward, top = value, place
-        if -value > downward:
-            downward, bottom = -value, place
-        weighted = state.polarity * value / (1 + ((place - expected) / (SAME_WAVE_S * state.rate_hz)) ** 2)
-        if weighted > best:
-            best, peak = weighted, place
-
+    upward = downward = 0.0
+    for place in range(centre - reach, centre + reach + 1):
+        value = scratch[FILTERED, np.uint64(place)]
+        upward, downward = max(upward, value), max(downward, -value)
     if is_usual:
         _learn_polarity(state, upward, downward)
     sign = state.polarity
-    if not is_usual and max(upward, downward) > 2 * min(upward, downward):
+    if not is_usual and max(upward, downward) > CLEAR_DIRECTION * min(upward, downward):
         sign = 1.0 if upward > downward else -1.0
-    if best == 0 or math.isnan(state.peak_offset_samples):
-        peak = top if sign > 0 else bottom
 
-    left, centre = sign * _filtered(scratch, peak - 1, tap_count), sign * _filtered(scratch, peak, tap_count)
-    right = sign * _filtered(scratch, peak + 1, tap_count)
-    while right > centre and peak < middle + reach:
-        peak += 1
-        left, centre, right = centre, right, sign * _filtered(scratch, peak + 1, tap_count)
-    while left > centre and peak > middle - reach:
-        peak -= 1
-        left, centre, right = sign * _filtered(scratch, peak - 1, tap_count), left, centre
-    fraction = 0.5 * (left - right) / (left - 2 * centre + right) if centre > max(left, right) else 0.0
-    if centre == max(left, right) > min(left, right):
-        fraction = 0.5 if right > left else -0.5
+    is_placed = is_usual and not math.isnan(state.peak_offset_samples)
+    expected = centre + state.peak_offset_samples if is_placed else centre
+    pull = 1 / (SAME_WAVE_S * state.rate_hz) ** 2 if is_placed else 0.0
+    peak, fraction = _best_peak(scratch[FILTERED], centre - reach, centre + reach + 1, sign, expected, pull)
+    if is_usual:
+        state.peak_offset_samples = expected + (ADAPTATION if is_placed else 1.0) * (peak - expected) - centre
+    sample = min(max(middle + peak - centre, 1), state.samples - 1)
+    return raw[TIMES, sample & (raw.shape[1] - 1)] + fraction / state.rate_hz
 
-    if is_usual and math.isnan(state.peak_offset_samples):
-        state.peak_offset_samples = peak - fitted
-    elif is_usual:
-        state.peak_offset_samples += ADAPTATION * (peak - fitted - state.peak_offset_samples)
-    sample = min(max(candidate.sample + peak - middle, 1), state.samples - 1)
-    ring_mask = raw.shape[1] - 1
-    return raw[TIMES, sample & ring_mask] + fraction / state.rate_hz
+
+@kernel
+def _best_peak(wave: Floats, start: int, end: int, sign: float, expected: float, pull: float) -> tuple[int, float]:
+    """The highest local peak, with those far from `expected` counting for less: its sample, and the fraction."""
+    best, peak, fraction = -math.inf, int(expected + 0.5), 0.0
+    for place in range(start, end):
+        left, top, right = sign * wave[place - 1], sign * wave[place], sign * wave[place + 1]
+        if top > left and top >= right:
+            weighted = top / (1 + pull * (place - expected) ** 2)
+            if weighted > best:
+                best, peak, fraction = weighted, place, 0.5 * (left - right) / (left - 2 * top + right)
+    return peak, fraction
 
 
 @kernel
@@ -120,9 +112,10 @@ def _copy_window(state: Record, raw: Floats, scratch: Floats, first: int) -> Non
 
 
 @vector_kernel
-def _filtered(scratch: Floats, place: int, tap_count: int) -> float:
-    first = np.uint64(place - tap_count // 2)
-    total = 0.0
-    for tap in range(np.uint64(tap_count)):
-        total += scratch[TAPS, tap] * scratch[WINDOW, first + tap]
-    return total
+def _filter_window(state: Record, scratch: Floats, start: int, end: int) -> None:
+    reach = int(FILTER_REACH_S * state.rate_hz)
+    for place in range(start, end):
+        first, total = np.uint64(place - reach), 0.0
+        for tap in range(np.uint64(2 * reach + 2)):  # the last tap is 0
+            total += scratch[TAPS, tap] * scratch[WINDOW, first + tap]
+        scratch[FILTERED, np.uint64(place)] = total
