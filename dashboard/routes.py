@@ -1,6 +1,8 @@
 """What the Bokeh server answers: the page, its websocket, its files and the report, all behind one guard."""
 
 import asyncio
+import contextlib
+import logging
 import secrets
 import socket
 from collections.abc import Callable
@@ -11,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 from urllib.parse import urlencode
 
 from bokeh import __version__ as bokeh_version
+from bokeh.protocol.exceptions import ProtocolError
 from bokeh.server.tornado import BokehTornado
 from bokeh.server.views.static_handler import StaticHandler
 from bokeh.server.views.ws import WSHandler
@@ -50,6 +53,7 @@ async def serve(
     on_visit: Callable[[], None],
     stop_asked: Future[None],
 ) -> None:
+    logging.getLogger(WSHandler.__module__).setLevel(logging.ERROR)  # it warns of every page that is closed
     site = _Site(monitor, access, on_visit)
     site.initialize(IOLoop.current())
     site.start()
@@ -196,7 +200,9 @@ class _Websocket(WSHandler):
         # A Bokeh message is three small writes, and Nagle's algorithm would hold the last two back for 40 ms.
         self.set_nodelay(True)
         self.application.websockets.add(self)
-        super().open()
+        # An expired token closes the socket, and the page then reloads to get a new one.
+        with contextlib.suppress(ProtocolError):
+            super().open()
 
     def drop(self) -> None:
         """Close without waiting for the browser's answer."""

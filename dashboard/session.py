@@ -25,7 +25,7 @@ from streaming.live.snapshot import Snapshot
 if TYPE_CHECKING:
     from streaming.live.monitor import Monitor
 
-TICK_MS = 30  # under the 40 ms between blocks of samples, so that each gets a frame of its own
+TICK_MS = 33  # under the 40 ms between blocks of samples, so that each gets a frame of its own
 MOST_UNSEEN_FRAMES = 30  # then a stalled browser gets nothing more until it answers
 _HEARTBEAT_S = 0.4  # the browser takes silence for a dead server
 _PERIODS_S = {"words": 0.25, "slow waves": 0.25, "long plots": 1.0}

@@ -46,7 +46,7 @@ def demo_picture(browser: Browser) -> None:
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as demo:
         try:
             page = _open(browser, dashboard_url(demo), *SIZES[0])
-            page.locator("#segments .card", has_text="90 % interval").wait_for()
+            page.locator("#tilt", has_text="90 % interval").wait_for()
             page.wait_for_timeout(10_000)  # until the head start has left the 10 s of waves
             page.screenshot(path=DEMO_PICTURE)
         finally:

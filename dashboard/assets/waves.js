@@ -5,10 +5,11 @@ import {setText} from "./words.js"
 
 const SHOWN_S = 10
 // A slot keeps its lowest and highest sample, so that no R peak is thinned away. Slow signals need fewer slots.
-const SLOT_S = {ecg: 0.016, pulse: 0.04, resp: 0.16}
+const SLOT_S = {ecg: 0.02, pulse: 0.04, resp: 0.16}
 const LANE = {marks: 0.05, bottom: 0.04, top: 0.8} // shares of a lane's height; its caption is above them
 const LEAST_FILL = 0.55 // a trace that fills less of its lane is scaled anew
 const MARGIN = 0.08
+const UNSEEN_SHARE = 0.04 // of the scale: within it, one point draws a slot as well as two, and sooner
 
 class Lane {
   constructor(role) {
@@ -20,6 +21,7 @@ class Lane {
   add(nowS, {times, values, flat}) {
     const [agesS, samples] = [unpack(times), unpack(values)]
     this.flat = flat
+    this.newestS = nowS + agesS.at(-1)
     samples.forEach((value, i) => {
       const timeS = nowS + agesS[i]
       const index = Math.floor(timeS / this.slotS)
@@ -58,6 +60,7 @@ class Lane {
     }
     for (const slot of this.slots) {
       if (slot.low > slot.high) point(NaN, NaN) // lost samples break the line
+      else if (slot.high - slot.low < UNSEEN_SHARE * (high - low)) point((slot.lowS + slot.highS) / 2, (slot.low + slot.high) / 2)
       else if (slot.lowS < slot.highS) point(slot.lowS, slot.low), point(slot.highS, slot.high)
       else point(slot.highS, slot.high), point(slot.lowS, slot.low)
     }
@@ -95,6 +98,7 @@ export class Waves {
       this.plots.setColumns(role, lane.line(this.nowS, height(LANE.bottom), height(LANE.top)))
       setText(caption.querySelector(".scale"), lane.scaleWords)
       if (role === "ecg") {
+        this.plots.model(role).newestS = lane.newestS // lets tests and benchmarks tell what a repaint shows
         const x = Float32Array.from(this.beatsS, (beatS) => beatS - this.nowS)
         this.plots.setColumns("beats", {x, y: x.map(() => height(LANE.marks))})
       }

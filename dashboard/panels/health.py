@@ -5,7 +5,7 @@ from typing import NamedTuple
 from streaming.live.snapshot import Snapshot, Wave
 from streaming.quality import Quality
 
-STALE_AFTER_S = 1.5  # so that with the page's own delays it shows within 2 s
+STALE_AFTER_S = 1.7  # so that with the page's own delays it shows within 2 s
 SIGNAL_NAMES = {"ecg": "ECG", "pulse": "Pulse", "resp": "Breathing"}
 _REMEDIES = {"ecg": "check the electrodes and leads", "pulse": "check the finger sensor"}
 
