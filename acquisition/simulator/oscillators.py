@@ -56,7 +56,7 @@ VESSEL_LEAD_CYCLES = 0.2
 LOCKED_WITHIN_CYCLES = 0.15
 BOUT_S, BOUT_SPREAD = 50.0, 0.4
 # Deep, paced breathing entrains the heart's slow rhythm over a wider band than the vessels'.
-MAYER_ENTRAINMENT_HZ, VESSEL_ENTRAINMENT_HZ = 0.04, 0.026
+MAYER_ENTRAINMENT_HZ, VESSEL_ENTRAINMENT_HZ = 0.04, 0.03
 BREATH_WANDER, STEADY_BREATH_WANDER = 0.12, 0.03
 PACER_PULL_HZ, ORDER_PULL_HZ = 0.06, 0.06
 TILT_LAG_S, BREATH_LAG_S = 8.0, 2.0
@@ -140,7 +140,7 @@ def integrate(
             breath_hz += min(PACER_PULL_HZ, control.pacer_hz / 2) * _pull(control.pacer_cycles - state.breath)
 
         # Coupled, the two wander together but no less, so that a bout cannot be mistaken for two steady clocks.
-        reach_hz = SLOW_WANDER_HZ * (1 - 0.7 * state.paced)
+        reach_hz = SLOW_WANDER_HZ * (1 - 0.8 * state.paced)
         mayer_hz = SLOW_HZ + reach_hz * math.tanh(2 * wander[MAYER_RATE])
         vessel_hz = SLOW_HZ + reach_hz * math.tanh(2 * wander[VESSEL_RATE])
         if control.slow_cycles:

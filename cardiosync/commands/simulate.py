@@ -25,9 +25,8 @@ def simulate(
     from dataclasses import replace
     from json import dumps
 
-    from acquisition.files.writing import write_recording
-
     from acquisition import simulator
+    from acquisition.files.writing import write_recording
 
     scenario = simulator.Scenario(
         duration, seed, rate_hz=fs, bits=bits, pulse="pressure" if pressure else "ppg", ectopic_share=ectopic / 100

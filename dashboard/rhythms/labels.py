@@ -6,9 +6,12 @@ from streaming.grid import Floats
 from streaming.rhythms.locking import Locking
 from streaming.rhythms.pairs import Cycles, Pair
 from streaming.rhythms.ramp import RampResponse
-from streaming.rhythms.views import orders_found
+from streaming.rhythms.views import PairView, orders_found
 
-BREATH_SOURCES = {"sensor": "Breathing is from its sensor.", "derived": "Breathing is derived from R-R intervals."}
+BREATH_SOURCES = {
+    "sensor": "Breathing is from its sensor.",
+    "derived": "Breathing is derived from R-R intervals, which holds only at 9–24 breaths/min.",
+}
 CYCLE_NOUNS = {"heart": "beat", "breath": "breath", "slow": "slow wave"}
 # Away from its plateaus the difference runs through dozens of cycles, and on that scale they would not show.
 FOLD_CYCLES = 4
@@ -45,9 +48,16 @@ def band_words(response: RampResponse) -> str:
     return "none" if response.band_hz is None else "{:.3f}–{:.3f} Hz".format(*response.band_hz)
 
 
-def folded(difference: Floats, about: float = 0.0) -> Floats:
-    """Kept within half of `FOLD_CYCLES` of the whole number nearest `about`, with the line broken at each fold."""
-    folds, rest = np.divmod(difference - round(about) + FOLD_CYCLES / 2, FOLD_CYCLES)
+def folded(view: PairView, locking: Locking) -> Floats:
+    """The difference within `FOLD_CYCLES`, with its longest plateau in the middle and the line broken at each fold."""
+    plateaus = [
+        view.difference[(view.times_s >= epoch.start_s) & (view.times_s <= epoch.end_s)]
+        for epoch in locking.epochs
+        if epoch.cycles == view.cycles
+    ]
+    longest = max((each[~np.isnan(each)] for each in plateaus), key=len, default=np.empty(0))
+    level = round(longest.mean()) if len(longest) else 0
+    folds, rest = np.divmod(view.difference - level + FOLD_CYCLES / 2, FOLD_CYCLES)
     return np.where(np.diff(folds, prepend=folds[:1]) == 0, rest - FOLD_CYCLES / 2, np.nan)
 
 

@@ -3,7 +3,8 @@
 from typing import Any
 
 import numpy as np
-from bokeh.models import ColumnDataSource, CustomJSTickFormatter, Range1d, Slope, Span
+from bokeh.models import BasicTicker, ColumnDataSource, CustomJSTickFormatter, FixedTicker, Range1d
+from bokeh.models.annotations import Slope, Span
 from bokeh.plotting import figure
 
 from dashboard.rhythms import labels
@@ -15,7 +16,7 @@ from streaming.rhythms.views import DISTRIBUTION_BINS, PairView
 from streaming.segments import Segment
 
 CLOCK_JS = "return Math.floor(tick / 60) + ':' + String(Math.round(tick % 60)).padStart(2, '0')"
-TICK_STEPS = {"base": 60, "mantissas": [1, 2, 5, 10, 20, 30], "min_interval": 10, "desired_num_ticks": 5}
+TICKS_S, MOST_TICKS = (15, 30, 60, 120, 300, 600), 5.5
 
 
 def _source(name: str, *columns: str) -> ColumnDataSource:
@@ -29,7 +30,12 @@ def _set_title(plot: Any, text: str) -> None:
 class PairPlots:
     def __init__(self, theme: Theme) -> None:
         self._theme = theme
-        self._time, self._phase_range, self._ratio_range = Range1d(0, 60), Range1d(0, 1), Range1d(0, 1)
+        self._time_ticks = FixedTicker(ticks=[])
+        self._time, self._phase_range, self._ratio_range = (
+            Range1d(start=0, end=60),
+            Range1d(start=0, end=1),
+            Range1d(start=0, end=1),
+        )
         self._events = _source("synchrogram", "time", "phase")
         self._series = _source("rhythm_series", "time", "difference", "gamma", "ratio")
         self._epochs = _source("rhythm_epochs", "start", "end", "middle", "top", "label", "alpha")
@@ -41,23 +47,26 @@ class PairPlots:
         lettering |= {"text_color": theme.in_step, "background_fill_color": theme.panel, "padding": 2}
         self.synchrogram.text("middle", "top", "label", source=self._epochs, anchor="top_center", **lettering)
         half_fold = labels.FOLD_CYCLES / 2
-        self.difference = self._over_time("Phase difference", Range1d(-half_fold, half_fold), "difference")
-        self.gamma = self._over_time("γ", Range1d(0, 1.05), "gamma")
+        self.difference = self._over_time("Phase difference", Range1d(start=-half_fold, end=half_fold), "difference")
+        self.gamma = self._over_time("γ", Range1d(start=0, end=1.05), "gamma")
         self.ratio = self._over_time("Frequency ratio", self._ratio_range, "ratio")
         self._locked_ratio = Span(location=0, dimension="width", line_color=theme.muted, line_dash="dashed")
         self.ratio.add_layout(self._locked_ratio)
 
-        self.distribution = themed_figure(theme, "Difference modulo 1", x_range=Range1d(0, 1))
+        self._density_range = Range1d(start=0, end=2)
+        self.distribution = themed_figure(
+            theme, "Difference mod 1", x_range=Range1d(start=0, end=1), y_range=self._density_range
+        )
         self.distribution.vbar("centre", 0.9 / DISTRIBUTION_BINS, "density", source=self._bins, color=theme.breath)
         self.distribution.add_layout(Span(location=1, dimension="width", line_color=theme.muted, line_dash="dashed"))
         self.distribution.xaxis.ticker = [0, 0.5, 1]
 
     def _over_time(self, title: str, y_range: Range1d, column: str | None = None) -> figure:
         plot = themed_figure(self._theme, title, x_range=self._time, y_range=y_range, min_border_left=44)
-        plot.xaxis.ticker.update(**TICK_STEPS)
+        plot.xaxis.ticker = self._time_ticks
         plot.xaxis.formatter = CustomJSTickFormatter(code=CLOCK_JS)
-        plot.yaxis.ticker.desired_num_ticks = 4
-        shading = {"fill_color": self._theme.in_step, "fill_alpha": "alpha", "line_color": None}
+        plot.yaxis.ticker = BasicTicker(desired_num_ticks=4)
+        shading: dict[str, Any] = {"fill_color": self._theme.in_step, "fill_alpha": "alpha", "line_color": None}
         plot.vstrip(x0="start", x1="end", source=self._epochs, **shading)
         if column:
             plot.line("time", column, source=self._series, color=self._theme.breath, line_width=2)
@@ -70,6 +79,8 @@ class PairPlots:
     def show(self, view: PairView, locking: Locking, stretch: Segment) -> None:
         pair, epochs, locked_ratio = locking.pair, locking.epochs, view.cycles[0] / view.cycles[1]
         self._time.update(start=stretch.start_s, end=stretch.end_s)
+        tick_s = next((each for each in TICKS_S if MOST_TICKS * each > stretch.end_s - stretch.start_s), TICKS_S[-1])
+        self._time_ticks.ticks = np.arange(stretch.start_s // tick_s * tick_s, stretch.end_s, tick_s).tolist()
         top = 1.16 * view.slow_cycles  # room for the orders above the dots
         self._phase_range.end = top
         low, high = labels.ratio_range(view.ratio, locked_ratio)
@@ -77,7 +88,7 @@ class PairPlots:
         self._locked_ratio.location = locked_ratio
 
         self._events.data = {"time": view.event_times_s, "phase": view.event_phases}
-        difference = labels.folded(view.difference)
+        difference = labels.folded(view, locking)
         self._series.data = {"time": view.times_s, "difference": difference, "gamma": view.gamma, "ratio": view.ratio}
         self._epochs.data = {
             "start": [epoch.start_s for epoch in epochs],
@@ -88,6 +99,7 @@ class PairPlots:
             "alpha": [0.25 if epoch.cycles == view.cycles else 0.08 for epoch in epochs],
         }
         centres = (np.arange(DISTRIBUTION_BINS) + 0.5) / DISTRIBUTION_BINS
+        self._density_range.end = max(2.0, 1.05 * view.distribution.max())
         self._bins.data = {"centre": centres, "density": view.distribution}
 
         fast, slow = labels.CYCLE_NOUNS[pair.fast], labels.CYCLE_NOUNS[pair.slow]
@@ -100,17 +112,21 @@ class PairPlots:
 class RampPlot:
     def __init__(self, theme: Theme) -> None:
         self._points = _source("rhythm_ramp", "breath", "rr", "pulse")
-        self._range = Range1d(0, 1)
-        self.plot = plot = themed_figure(theme, "Ramp: R-R ●, pulse ✕ (Hz)", y_range=self._range, visible=False)
+        self._breath_range, self._range = Range1d(start=0, end=1), Range1d(start=0, end=1)
+        self.plot = plot = themed_figure(
+            theme, "Ramp: R-R ●, pulse ✕ (Hz)", x_range=self._breath_range, y_range=self._range, visible=False
+        )
         plot.add_layout(Slope(gradient=1, y_intercept=0, line_color=theme.muted, line_dash="dashed"))
         plot.scatter("breath", "rr", source=self._points, size=6, color=theme.heart)
         plot.scatter("breath", "pulse", source=self._points, size=8, color=theme.pulse, marker="x", line_width=2)
         plot.xaxis.axis_label = "Breathing (Hz)"
-        plot.xaxis.ticker.desired_num_ticks = plot.yaxis.ticker.desired_num_ticks = 3
+        plot.xaxis.ticker = plot.yaxis.ticker = BasicTicker(desired_num_ticks=3)
 
     def show(self, ramp: Ramp | None) -> None:
         self.plot.visible = ramp is not None
         if ramp:
             self._range.update(start=ramp.searched_hz[0], end=ramp.searched_hz[1])
+            fastest_hz = np.fmax.reduce(ramp.breath_hz, initial=ramp.searched_hz[1])
+            self._breath_range.update(start=ramp.searched_hz[0], end=1.03 * fastest_hz)
             pulse_hz = ramp.pulse.slow_hz if ramp.pulse else np.full(len(ramp.breath_hz), np.nan)
             self._points.data = {"breath": ramp.breath_hz, "rr": ramp.rr.slow_hz, "pulse": pulse_hz}

@@ -23,6 +23,16 @@ if TYPE_CHECKING:
 LONGEST_OVERVIEW_S = 1900.0  # single beats blur into grey beyond this
 CLOSE_UP_S, CLOSE_UP_MARGIN_S = 180.0, 40.0
 LABELS_ACROSS = 28
+PAIR_HEIGHT_MM = 100
+# Left, bottom, width and height, as shares of the figure. Automatic layout would double the time to draw it.
+PANEL_BOXES = {
+    "overview": (0.065, 0.69, 0.925, 0.26),
+    "synchrogram": (0.065, 0.105, 0.34, 0.43),
+    "difference": (0.465, 0.425, 0.34, 0.11),
+    "gamma": (0.465, 0.265, 0.34, 0.11),
+    "ratio": (0.465, 0.105, 0.34, 0.11),
+    "distribution": (0.86, 0.105, 0.125, 0.43),
+}
 
 
 def rhythms_section(result: Result) -> str:
@@ -60,20 +70,25 @@ def _pair_figure(rhythms: Rhythms, locking: Locking) -> tuple[Markup, str, str] 
         return None
 
     def draw(figure: "Figure") -> None:
-        panels = figure.subplot_mosaic("WWWW;SSDD;GRRH", height_ratios=[1.25, 1, 1], width_ratios=[2, 0.01, 1.2, 0.8])
-        _draw_synchrogram(panels["W"], whole, locking, overview)
-        _name_epochs(panels["W"], locking, overview)
-        charts.mark_segments(panels["W"], [part.segment for part in rhythms.segments])
+        figure.set_layout_engine("none")
+        panels = {name: figure.add_axes(box) for name, box in PANEL_BOXES.items()}
+        _draw_synchrogram(panels["overview"], whole, locking, overview)
+        _name_epochs(panels["overview"], locking, overview)
+        charts.mark_segments(panels["overview"], [part.segment for part in rhythms.segments])
         _draw_close_up(panels, whole, near, locking, close_up)
 
     pair = locking.pair
-    order = f"{labels.order_label(whole.cycles)}, {labels.order_words(pair, whole.cycles)}"
+    order = labels.order_words(pair, whole.cycles)
     caption = (
-        f"Below it, the longest epoch ({order}; {clock(longest.start_s)} to {clock(longest.end_s)}; γ {longest.gamma:.2f})."
+        f"Below it, the longest epoch: {order}, from {clock(longest.start_s)}, γ {longest.gamma:.2f}."
         if longest
         else f"No epoch was found. Below it, the middle of the record at the nearest order ({order})."
     )
-    return charts.svg_chart(draw, 88, f"Synchrogram and phase difference: {pair.title}"), caption, pair.title
+    return (
+        charts.svg_chart(draw, PAIR_HEIGHT_MM, f"Synchrogram and phase difference: {pair.title}"),
+        caption,
+        pair.title,
+    )
 
 
 def _around(centre_s: float, length_s: float, record_s: float) -> Span:
@@ -87,15 +102,16 @@ def _over_time(axes: "Axes", locking: Locking, span: Span, title: str, view: Pai
     inside = [(max(each.start_s, span[0]), min(each.end_s, span[1])) for each in shown]
     charts.shade(axes, [(start_s, end_s) for start_s, end_s in inside if start_s < end_s], **charts.EPOCH_STYLE)
     charts.time_axis(axes, *span)
-    axes.set_title(title)
+    axes.set_title(title, pad=3)
     if view is not None:
         axes.set_xticks(axes.get_xticks()[::2], [label.get_text() for label in axes.get_xticklabels()[::2]])
         axes.set_xlim(span)
 
 
 def _draw_synchrogram(axes: "Axes", view: PairView, locking: Locking, span: Span, *, close: bool = False) -> None:
-    axes.plot(view.event_times_s, view.event_phases, ".", color=charts.INK, markersize=3, markeredgewidth=0)
-    axes.set(ylim=(0, view.slow_cycles), ylabel=f"Phase of {labels.CYCLE_NOUNS[locking.pair.slow]}")
+    axes.plot(view.event_times_s, view.event_phases, ".", color=charts.INK, markersize=4, markeredgewidth=0)
+    axes.set(ylim=(0, view.slow_cycles), yticks=np.linspace(0, view.slow_cycles, 3))
+    axes.set_ylabel(f"{locking.pair.slow.capitalize()} phase")
     _over_time(axes, locking, span, "Synchrogram" if close else "", view if close else None)
 
 
@@ -113,24 +129,29 @@ def _name_epochs(axes: "Axes", locking: Locking, span: Span) -> None:
 
 
 def _draw_close_up(panels: "dict[str, Axes]", whole: PairView, near: PairView, locking: Locking, span: Span) -> None:
-    _draw_synchrogram(panels["S"], near, locking, span, close=True)
+    _draw_synchrogram(panels["synchrogram"], near, locking, span, close=True)
     # Moving windows come from the whole view, in which they do not run out at the ends of the close-up.
     shown = (whole.times_s >= span[0]) & (whole.times_s <= span[1])
     times_s, locked_ratio = whole.times_s[shown], whole.cycles[0] / whole.cycles[1]
-    known = near.difference[~np.isnan(near.difference)]
-    panels["D"].plot(near.times_s, labels.folded(near.difference, known[len(known) // 2]), color=charts.BLUE)
-    panels["D"].set_ylim(-labels.FOLD_CYCLES / 2, labels.FOLD_CYCLES / 2)
-    _over_time(panels["D"], locking, span, f"{labels.order_label(near.cycles)} phase difference (cycles)", near)
-    panels["G"].plot(times_s, whole.gamma[shown], color=charts.BLUE)
-    panels["G"].set_ylim(0, 1.03)
-    _over_time(panels["G"], locking, span, f"γ over {locking.pair.shortest_s:g} s", near)
-    panels["R"].plot(times_s, whole.ratio[shown], color=charts.BLUE)
-    panels["R"].axhline(locked_ratio, color=charts.MUTED, linestyle="--", linewidth=0.7)
-    panels["R"].set_ylim(labels.ratio_range(whole.ratio[shown], locked_ratio))
-    _over_time(panels["R"], locking, span, labels.ratio_label(locking.pair).capitalize(), near)
-    panels["H"].stairs(near.distribution, np.linspace(0, 1, len(near.distribution) + 1), fill=True, color=charts.BLUE)
-    panels["H"].axhline(1, color=charts.MUTED, linestyle="--", linewidth=0.7)
-    panels["H"].set(title="Distribution", xlabel="Difference modulo 1", xlim=(0, 1))
+    panels["difference"].plot(near.times_s, labels.folded(near, locking), color=charts.BLUE)
+    panels["difference"].set_ylim(-labels.FOLD_CYCLES / 2, labels.FOLD_CYCLES / 2)
+    _over_time(
+        panels["difference"], locking, span, f"{labels.order_label(near.cycles)} phase difference (cycles)", near
+    )
+    panels["gamma"].plot(times_s, whole.gamma[shown], color=charts.BLUE)
+    panels["gamma"].set_ylim(0, 1.03)
+    _over_time(panels["gamma"], locking, span, f"γ over {locking.pair.shortest_s:g} s", near)
+    panels["ratio"].plot(times_s, whole.ratio[shown], color=charts.BLUE)
+    panels["ratio"].axhline(locked_ratio, color=charts.MUTED, linestyle="--", linewidth=0.7)
+    panels["ratio"].set_ylim(labels.ratio_range(whole.ratio[shown], locked_ratio))
+    _over_time(panels["ratio"], locking, span, labels.ratio_label(locking.pair).capitalize(), near)
+    for name in ("difference", "gamma"):
+        panels[name].set(xlabel="", xticklabels=[])
+    axes, edges = panels["distribution"], np.linspace(0, 1, len(near.distribution) + 1)
+    axes.stairs(near.distribution, edges, fill=True, color=charts.BLUE)
+    axes.axhline(1, color=charts.MUTED, linestyle="--", linewidth=0.7)
+    axes.set_title("Distribution", pad=3)
+    axes.set(xlabel="Difference mod 1", xlim=(0, 1), xticks=[0, 0.5, 1])
 
 
 def draw_ramp(figure: "Figure", ramp: Ramp) -> None:

@@ -5,7 +5,8 @@ from html import escape
 from typing import TYPE_CHECKING
 
 from bokeh.layouts import column, row
-from bokeh.models import Div, LayoutDOM, Select
+from bokeh.models import LayoutDOM
+from bokeh.models.widgets import Div, Select
 
 from dashboard.rhythms import labels
 from dashboard.rhythms.plots import PairPlots, RampPlot
@@ -24,7 +25,8 @@ STALE_AFTER_S = 15.0  # of wall clock
 STYLE = """
 :host { font: 1rem/1.3 var(--font); color: var(--text); }
 .bk-clearfix { width: 100%; }
-select.bk-input { font: inherit; color: var(--text); background-color: var(--page); border-color: var(--grid); }
+select.bk-input { font: inherit; color: var(--text); background: var(--page); border-color: var(--grid); }
+select.bk-input:not([multiple]):not([size]) { appearance: auto; background-image: none; padding: 0 0.3em; }
 table { width: 100%; border-collapse: collapse; margin-bottom: 0.4em; font-variant-numeric: tabular-nums; }
 th, td { padding: 0; text-align: right; white-space: nowrap; }
 th { color: var(--muted); font-weight: 400; }
@@ -136,7 +138,7 @@ def _words(recent: Recent, chosen: Locking) -> str:
     if ramp := recent.ramp:
         pulse = f", pulse {labels.band_words(ramp.pulse)}" if ramp.pulse else ""
         lines.append(f"<p>1:1 band: R-R {labels.band_words(ramp.rr)}{pulse}</p>")
-    lines.append(f"<p class='muted'>{labels.BREATH_SOURCES[recent.breath_source]} * Outlasts chance.</p>")
+    lines.append(f"<p class='muted'>{labels.BREATH_SOURCES[recent.breath_source]} *\u00a0Outlasts\u00a0chance.</p>")
     return "".join(lines)
 
 

@@ -9,6 +9,7 @@ from streaming.rhythms.series import bridged, swings
 from streaming.settings import Settings
 from streaming.traces import Traces
 
+POINTS_AT_ONCE = int(3600 * GRID_HZ)  # a day's record in one piece would take 90 MB
 LEAST_BREATHS = 4
 LEAST_IN_BAND_S, LEAST_IN_BAND_SHARE = 30.0, 0.1
 LEAST_IN_BAND_BREATHS = 3  # in a row: one slow breath is no rhythm
@@ -28,7 +29,8 @@ def breathing_warnings(traces: Traces, start_s: float, end_s: float, settings: S
     resp, first_s = bridged(traces.resp[window]), window.start / GRID_HZ
     if len(resp) < LEAST_IN_BAND_S * GRID_HZ:
         return []
-    breaths = cycle_spans(sensor_phase(resp))
+    firsts = range(0, len(resp), POINTS_AT_ONCE)
+    breaths = np.concatenate([at + cycle_spans(sensor_phase(resp[at : at + POINTS_AT_ONCE])) for at in firsts])
     if len(breaths) < LEAST_BREATHS:
         return []
     periods_s = np.diff(breaths)[:, 0] / GRID_HZ

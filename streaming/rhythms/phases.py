@@ -31,7 +31,7 @@ class Phases:
     first_point: int
     heart: Floats  # whole at each R peak
     breath: Floats  # whole at each trough of the sensor's signal
-    slow: Floats
+    slow: Floats  # whole where intervals are shortest, which puts 1:1 locking to breath mid-way up a synchrogram
     breath_source: BreathSource
     pacer_stands_in: tuple[str, ...]  # segments paced too slowly for R-R intervals to show the breathing
 
@@ -51,7 +51,7 @@ class Phases:
 def phases_of(traces: Traces, segments: Sequence[Segment], start_s: float, end_s: float) -> Phases:
     window = grid_slice(start_s, end_s)
     times_s = np.arange(window.start, window.stop) / GRID_HZ
-    heart, slow = heart_phase(traces.intervals, times_s), _rr_phase(padded(traces.z_rr, window))
+    heart, slow = heart_phase(traces.intervals, times_s), _rr_phase(-padded(traces.z_rr, window))
     if len(traces.resp):
         breath = sensor_phase(padded(traces.resp, window))
         if np.count_nonzero(~np.isnan(breath)) > LEAST_SENSOR_SHARE * len(breath):
@@ -116,7 +116,7 @@ def cycle_spans(phase: Floats) -> Floats:
 
 
 def _strongest(series: Floats, bands_hz: Sequence[Span]) -> tuple[Complexes, Floats]:
-    """A blend of analytic signals that leans at each moment on the band with the rhythm in it, and that band's power."""
+    """A blend of analytic signals that leans at each moment on the band with the rhythm, and that band's power."""
     bands = np.array([analytic_series(series, band_hz) for band_hz in bands_hz])
     powers = np.array([moving_mean(z.real**2 + z.imag**2, POWER_HALF_POINTS) for z in bands])
     # Drift grows towards low frequencies, so a slower band must be the stronger by far to win.

@@ -76,11 +76,9 @@ def _surrounding_cycles(phase: Floats) -> tuple[Floats, Floats]:
 
 def _running_sums(phase: Floats) -> tuple[Floats, Floats]:
     """Of the phase and of its unknown points, over the record followed by itself without a jump."""
-    steps = np.diff(phase, prepend=phase[1:2] - 2 * np.diff(phase[:2]))
-    twice = np.tile(steps, 2)
+    twice = np.concatenate([phase, phase + np.nan_to_num(2 * phase[-1] - phase[-2] - phase[0])])
     unknown = np.isnan(twice)
-    unbroken = np.cumsum(np.where(unknown, 0, twice))
-    return np.concatenate([[0.0], np.cumsum(unbroken)]), np.concatenate([[0.0], np.cumsum(unknown)])
+    return np.cumsum(np.append(0.0, np.where(unknown, 0, twice))), np.cumsum(np.append(0.0, unknown))
 
 
 @kernel

@@ -16,7 +16,7 @@ HOP_S = 15.0
 SEARCH_MARGIN_HZ = 0.01  # beyond each edge of the band
 SAME_WITHIN_HZ = 1 / WINDOW_S
 BREATH_PEAK_HALF_WIDTH_HZ = 0.015
-CLEAR_PEAK = 0.3  # of the highest one's amplitude
+CLEAR_PEAK = 0.4  # of the highest one's amplitude
 # A ramp that only crosses the frequency of a free rhythm matches it over twice the tolerance.
 NARROWEST_BAND_HZ = 4 * SAME_WITHIN_HZ
 

@@ -15,7 +15,7 @@ from dashboard.rhythms.section import draw_ramp
 from streaming.grid import GRID_HZ, Floats
 from streaming.offline import trace_recording
 from streaming.rhythms.locking import Locking, find_locking
-from streaming.rhythms.pairs import HEART_BREATH, HEART_SLOW, PAIRS, SLOW_BREATH
+from streaming.rhythms.pairs import PAIRS, SLOW_BREATH
 from streaming.rhythms.periods import measure_periods
 from streaming.rhythms.phases import DERIVED_BAND_HZ, Phases, cycle_spans, derived_phase, phases_of
 from streaming.rhythms.ramp import Ramp, measure_ramp
@@ -30,6 +30,7 @@ SETTINGS, NO_SURROGATES = Settings(), Settings(surrogates=0)
 SEEDS = range(100, 140)  # not those on which the search's tolerances were chosen
 PAPER_MAYER_S = 0.06  # the median of the paper's seven subjects
 RAMP = Segment("ramp", 0.0, subjects.PAPER_RAMP.ramp_s, pacing=subjects.PAPER_RAMP)
+STRANGERS_APART_S = 210.0  # half the period of the volunteers' schedule of paced breathing
 SETTLING_S, LEAST_POSTURE_S = 20.0, 90.0
 
 
@@ -72,18 +73,20 @@ def chance_levels(marsh: Sequence[Traces]) -> None:
     seeds = range(SEEDS.start, SEEDS.start + 200)
     uncoupled = [_phases(subjects.simulated_traces(Scenario(600, seed))) for seed in seeds]
     rows = [row("Simulated, uncoupled", (find_locking(each, pair, SETTINGS) for each in uncoupled)) for pair in PAIRS]
-    for pair in (HEART_BREATH, SLOW_BREATH, HEART_SLOW):
-        strangers = (_mixed(one, other, pair.fast) for one, other in permutations(real, 2))
-        rows.append(row("Real, two people", (find_locking(each, pair, SETTINGS) for each in strangers)))
-    rows += [row("Real, one person", (find_locking(each, pair, SETTINGS) for each in real)) for pair in PAIRS]
+    # All volunteers followed one schedule of paced breathing, so two people are unrelated only at different minutes.
+    for name, later_s in (("Two people, 3.5 min apart", STRANGERS_APART_S), ("Two people, same minutes", 0.0)):
+        for pair in PAIRS:
+            strangers = (_mixed(one, other, pair.fast, later_s) for one, other in permutations(real, 2))
+            rows.append(row(name, (find_locking(each, pair, SETTINGS) for each in strangers)))
+    rows += [row("One person", (find_locking(each, pair, SETTINGS) for each in real)) for pair in PAIRS]
     header = ["Records", "Pair", "Count", "Locked", "Chance", "Any epoch", "p ≤ 0.05", "Any starred epoch"]
     _table("Locking and chance", header, rows)
 
 
-def _mixed(one: Phases, other: Phases, rhythm: str) -> Phases:
+def _mixed(one: Phases, other: Phases, rhythm: str, later_s: float) -> Phases:
     """One person's rhythms, with one of them taken from another person."""
-    common_s = min(len(one.heart), len(other.heart)) / GRID_HZ
-    return replace(one.between(0, common_s), **{rhythm: getattr(other.between(0, common_s), rhythm)})
+    common_s = min(len(one.heart), len(other.heart)) // GRID_HZ - later_s
+    return replace(one.between(0, common_s), **{rhythm: getattr(other.between(later_s, later_s + common_s), rhythm)})
 
 
 def derived_breathing(marsh: Sequence[Traces]) -> None:
@@ -143,10 +146,13 @@ def _postures(events: list[tuple[float, str]]) -> list[Segment]:
     """The steady stretches between one movement and the next."""
     moves = [(0.0, "supine")]
     for time_s, label in events:
-        if label.startswith("Initiate"):
+        words = label.lower()  # free text, in several wordings and with typing errors
+        if "tilt" in words and words.startswith(("init", "start", "failed")):
             moves.append((time_s, "moving"))
-        elif label.startswith(("Conclude", "Stand up", "Transition back")):
-            moves.append((time_s, "upright" if label.strip().endswith("up") else "supine"))
+        elif "stand" in words or "tilt up" in words:
+            moves.append((time_s, "upright"))
+        elif "tilt" in words or "supin" in words:
+            moves.append((time_s, "supine"))
     stretches = (Segment(name, start_s + SETTLING_S, end_s) for (start_s, name), (end_s, _) in pairwise(moves))
     return [each for each in stretches if each.end_s - each.start_s >= LEAST_POSTURE_S]
 
