@@ -1,7 +1,9 @@
 """What an analysis finds. None stands for what cannot be computed, and a warning gives the reason."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
+
+import numpy as np
 
 from acquisition.signals import Marker
 from acquisition.version import VERSION
@@ -36,6 +38,7 @@ class Significance:
     p: float
     p_shift: float | None
     surrogate_s_percent: Floats
+    shifted_s_percent: Floats = field(default_factory=lambda: np.empty(0))  # empty without p_shift
 
     @property
     def significant(self) -> bool:

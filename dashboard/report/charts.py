@@ -87,9 +87,10 @@ def panel_chart(
     labels: tuple[str, str],
     description: str,
     row_mm: float = 32.0,
+    most_columns: int = 3,
 ) -> Markup:
-    """One panel for each item, on one y scale. `draw` returns the title; lines with a `gid` make the legend."""
-    columns = 2 if len(items) == 4 else min(len(items), 3)
+    """One panel for each item, on one y scale. `draw` returns the title; marks with a `gid` make the legend."""
+    columns = 2 if len(items) == 4 else min(len(items), most_columns)
     rows = math.ceil(len(items) / columns)
 
     def draw_all(figure: "Figure") -> None:
@@ -99,12 +100,12 @@ def panel_chart(
             axes.set_title(shortened(draw(axes, item), LETTERS_ACROSS * 3 // 4 // columns))
             axes.set_xlabel(labels[0] if position >= len(items) - columns else "")
             axes.set_ylabel("" if position % columns else labels[1])
-            legend |= {line.get_gid(): line for line in axes.lines if line.get_gid()}
+            legend |= {mark.get_gid(): mark for mark in (*axes.patches, *axes.lines) if mark.get_gid()}
         for spare in panels[len(items) :]:
             spare.remove()
         legend_below(figure, legend)
 
-    return svg_chart(draw_all, rows * row_mm + 10, description)
+    return svg_chart(draw_all, rows * row_mm + 14, description)
 
 
 def legend_below(figure: "Figure", entries: Mapping[Any, Any]) -> None:

@@ -8,6 +8,7 @@ from markupsafe import Markup
 
 from dashboard.report import charts
 from dashboard.report.templating import number
+from streaming.grid import Floats
 from streaming.measures.hrv import HF_HZ, LF_HZ
 from streaming.results import SegmentResult
 
@@ -22,7 +23,7 @@ HEADROOM = 1.25
 
 def surrogate_chart(results: Sequence[SegmentResult]) -> Markup | None:
     tested = [each for each in results if each.significance][:MOST_PANELS]
-    labels = ("S (%)", "Surrogates (%)")
+    labels = ("S (%)", "Share (%)")
     description = "The distribution of S among surrogates, with the observed S"
     return charts.panel_chart(tested, _surrogates, labels, description) if tested else None
 
@@ -33,7 +34,7 @@ def spectrum_chart(results: Sequence[SegmentResult]) -> Markup | None:
         return None
     # The slowest drifts can dwarf both bands, so they do not set the scale.
     top = max(each.hrv.density_ms2_per_hz[each.hrv.frequencies_hz > LF_HZ[0]].max() for each in measured)
-    labels = ("Frequency (Hz)", "Density (1000 ms²/Hz)")
+    labels = ("Frequency (Hz)", "1000 ms²/Hz")
     return charts.panel_chart(
         measured, lambda axes, each: _spectrum(axes, each, top), labels, "Spectra of the R-R intervals"
     )
@@ -41,9 +42,10 @@ def spectrum_chart(results: Sequence[SegmentResult]) -> Markup | None:
 
 def _surrogates(axes: "Axes", result: SegmentResult) -> str:
     assert result.significance is not None and result.s_percent is not None
-    surrogates = result.significance.surrogate_s_percent
-    counts, edges = np.histogram(surrogates, round(100 / S_BIN_PERCENT), (0, 100))
-    axes.stairs(100 * counts / len(surrogates), edges, fill=True, color="#aab3bf")
+    surrogates, shifted = result.significance.surrogate_s_percent, result.significance.shifted_s_percent
+    axes.stairs(*_shares(surrogates), fill=True, color="#b9c1cb", gid="random phases (p)")
+    if len(shifted):
+        axes.stairs(*_shares(shifted), color=charts.INK, linewidth=0.7, gid="time shifts (p shift)")
     axes.axvline(result.s_percent, color=charts.GREEN, linewidth=1.8, clip_on=False)
     side = 1 if result.s_percent < 55 else -1
     axes.annotate(
@@ -60,6 +62,11 @@ def _surrogates(axes: "Axes", result: SegmentResult) -> str:
     axes.set_xlim(0, 100)
     axes.set_ymargin(HEADROOM - 1)
     return result.segment.name
+
+
+def _shares(s_percent: Floats) -> tuple[Floats, Floats]:
+    counts, edges = np.histogram(s_percent, round(100 / S_BIN_PERCENT), (0, 100))
+    return 100 * counts / len(s_percent), edges
 
 
 def _spectrum(axes: "Axes", result: SegmentResult, top: float) -> str:

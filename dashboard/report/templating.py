@@ -5,6 +5,8 @@ from typing import Any
 
 from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 
+from streaming.results import SIGNIFICANCE_LEVEL
+
 MISSING = "–"
 LEAST_P_SHOWN = 0.001
 
@@ -18,7 +20,10 @@ def signed(value: float | None, decimals: int = 1) -> str:
 
 
 def p_value(value: float | None) -> str:
-    return f"< {LEAST_P_SHOWN}" if value is not None and value < LEAST_P_SHOWN else number(value, 3)
+    if value is not None and value < LEAST_P_SHOWN:
+        return f"< {LEAST_P_SHOWN}"
+    # Rounding must not make a p just above the level look as if it had reached it.
+    return number(value, 4 if value is not None and round(value, 3) == SIGNIFICANCE_LEVEL < value else 3)
 
 
 def clock(time_s: float) -> str:

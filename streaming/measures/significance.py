@@ -22,12 +22,14 @@ def significance(traces: Traces, points: slice, s_percent: float, settings: Sett
     surrogates = randomised_s(traces, points, settings)
     low, high = np.percentile(surrogates, CHANCE_BAND_PERCENTILES).tolist()
     long_enough = usable_seconds(traces, points) >= LEAST_SHIFT_TEST_S
+    shifted = shifted_s(traces, points, settings) if long_enough else np.empty(0)
     return Significance(
         chance_s_percent=float(surrogates.mean()),
         chance_band_percent=(low, high),
         p=p_value(s_percent, surrogates),
-        p_shift=p_value(s_percent, shifted_s(traces, points, settings), OWN_SHIFTS) if long_enough else None,
+        p_shift=p_value(s_percent, shifted, OWN_SHIFTS) if len(shifted) else None,
         surrogate_s_percent=surrogates,
+        shifted_s_percent=shifted,
     )
 
 

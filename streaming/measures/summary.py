@@ -64,7 +64,7 @@ def measure_segment(traces: Traces, segment: Segment, settings: Settings) -> Seg
         segment=segment,
         s_percent=s_percent,
         significance=chance,
-        usable_s=usable_s,
+        usable_s=min(usable_s, max(end_s - start_s, 0.0)),  # the last grid point may reach past the end
         replaced_percent=replaced,
         reliable=usable_s >= LEAST_USABLE_S and not doubts,
         hrv=hrv,
