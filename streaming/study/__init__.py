@@ -1,0 +1,1 @@
+"""Many records at once: the manifest, their analysis on all cores, and statistics over subjects."""

@@ -1,0 +1,65 @@
+"""Keeps each record's figures on disk, so that a study resumes where it stopped."""
+
+import hashlib
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from acquisition.version import VERSION
+from streaming.choices import Choices
+
+FORMAT_VERSION = 1
+HEADER_SUFFIX = ".hea"
+
+Figures = dict[str, Any]
+
+
+class Cache:
+    """A key covers everything that the figures depend on, so a stale entry is never found rather than detected."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+
+    def key(self, path: Path, choices: Choices) -> str:
+        stamps = [_stamp(each) for each in sorted(_files_of(path))]
+        described = json.dumps([FORMAT_VERSION, VERSION, str(path), stamps, asdict(choices)], default=repr)
+        return hashlib.sha256(described.encode()).hexdigest()[:32]
+
+    def read(self, key: str) -> Figures | None:
+        try:
+            stored = json.loads((self._folder / f"{key}.json").read_bytes())
+            return dict(stored["figures"]) if stored["key"] == key else None
+        except (OSError, ValueError, KeyError, TypeError):  # absent, or cut short by a crash
+            return None
+
+    def write(self, key: str, figures: Figures) -> None:
+        self._folder.mkdir(parents=True, exist_ok=True)
+        (self._folder / f"{key}.json").write_text(json.dumps({"key": key, "figures": figures}), encoding="ascii")
+
+
+def _stamp(path: Path) -> list[Any]:
+    """The change time also notices a file that was replaced by a copy with the same size and date."""
+    try:
+        status = path.stat()
+    except (OSError, ValueError):
+        return [str(path)]
+    return [str(path), status.st_size, status.st_mtime_ns, status.st_ctime_ns]
+
+
+def _files_of(path: Path) -> set[Path]:
+    """A WFDB record's samples lie in the files, or further headers, that the lines of its header begin with."""
+    files, headers = {path}, [Path(f"{path}{HEADER_SUFFIX}"), path.parent / f"{path.stem}{HEADER_SUFFIX}"]
+    read: set[Path] = set()
+    while headers:
+        if (header := headers.pop()) in read:
+            continue
+        read.add(header)
+        try:
+            lines = header.read_text("latin-1").splitlines()
+        except (OSError, ValueError):
+            continue
+        named = [header.parent / line.split()[0] for line in lines if line.strip() and not line.startswith("#")]
+        files |= {header, *named}
+        headers += [Path(f"{each}{HEADER_SUFFIX}") for each in named]
+    return files

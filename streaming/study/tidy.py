@@ -1,0 +1,63 @@
+"""The study's table: one row for each segment and each whole record, and one for each file that failed."""
+
+import io
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+from acquisition.files.output import write_rows
+from acquisition.version import VERSION
+from streaming.result_json import HRV_KEYS
+from streaming.study.manifest import Entry
+from streaming.study.observations import Observation
+from streaming.study.study import Study
+
+# fmt: off
+COLUMNS = (
+    "file", "subject", "group", "visit", "segment", "posture", "start", "end", "usable_s",
+    "S", "chance_S", "p", "p_shift", "significant", "coherence",
+    *HRV_KEYS, "systolic_mmhg", "mean_mmhg", "diastolic_mmhg",
+    "delta_S", "delta_S_low", "delta_S_high", "tilt_response",
+    "replaced_percent", "reliable", "counted_as", "warnings", "error",
+    "slope", "window_s", "min_epoch_s", "band_low_hz", "band_high_hz", "filter", "surrogates", "seed", "version",
+)
+# fmt: on
+DECIMALS = 6
+
+
+def tidy_csv(study: Study) -> bytes:
+    """UTF-8 without a byte-order mark, which would end up in the first column's name in some readers."""
+    low_hz, high_hz = study.settings.band_hz
+    shared = {**vars(study.settings), "band_low_hz": low_hz, "band_high_hz": high_hz, "version": VERSION}
+    rows = ([_cell({**shared, **row}.get(column)) for column in COLUMNS] for row in _rows(study))
+    content = io.BytesIO()
+    write_rows(content, [COLUMNS, *rows])
+    return content.getvalue()
+
+
+def _rows(study: Study) -> Iterator[dict[str, Any]]:
+    by_entry: dict[Entry, list[Observation]] = defaultdict(list)
+    for each in study.observations:
+        by_entry[each.entry].append(each)
+    for outcome in study.outcomes:
+        entry = outcome.entry
+        labels = {"file": entry.file, "subject": entry.subject, "group": entry.group, "visit": entry.visit}
+        if outcome.problem:
+            yield {**labels, "error": outcome.problem}
+        for each in by_entry[entry]:
+            low, high = each.figures.get("delta_S_interval") or (None, None)
+            yield {
+                **each.figures,
+                **labels,
+                "segment": each.figures["name"],
+                "delta_S_low": low,
+                "delta_S_high": high,
+                "counted_as": each.condition if each.counted else None,
+                "warnings": " ".join(each.figures["warnings"]),
+            }
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, bool):
+        return str(value).upper()  # the spelling that R, pandas and spreadsheets all read
+    return "" if value is None else round(value, DECIMALS) if isinstance(value, float) else value
