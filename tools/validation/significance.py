@@ -36,12 +36,16 @@ def crossed(heart: Traces, pulse: Traces, hole_s: Span | None = None) -> Traces:
     z_rr, z_pulse = heart.z_rr[:length].copy(), pulse.z_pulse[:length].copy()
     if hole_s:
         z_rr[decided_points(heart, *hole_s)] = z_pulse[decided_points(heart, *hole_s)] = np.nan
-    phase = PhaseDifference(Table.of(z_pulse), Table.of(z_rr))
-    epochs = EpochStage(phase.phi, SETTINGS)
+    return decided(replace(heart, pulse=pulse.pulse, z_rr=z_rr, z_pulse=z_pulse))
+
+
+def decided(traces: Traces, settings: Settings = SETTINGS) -> Traces:
+    """φ and the epochs worked out afresh from the analytic signals."""
+    phase = PhaseDifference(Table.of(traces.z_pulse), Table.of(traces.z_rr))
     phase.advance()
+    epochs = EpochStage(phase.phi, settings)
     epochs.finish()
-    usable, synchronous = epochs.usable.rows, epochs.synchronous.rows
-    return replace(heart, z_rr=z_rr, z_pulse=z_pulse, phi=phase.phi.rows, usable=usable, synchronous=synchronous)
+    return replace(traces, phi=phase.phi.rows, usable=epochs.usable.rows, synchronous=epochs.synchronous.rows)
 
 
 def unrelated(records: Sequence[Traces], hole_s: Span | None = None) -> Iterator[Traces]:
