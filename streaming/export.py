@@ -60,7 +60,8 @@ def with_roles(recording: Recording, roles: Roles) -> Recording:
         )
         for index, stream in enumerate(recording.streams)
     )
-    return replace(recording, streams=streams)
+    stored = {"roles": {role: list(ref) for role, ref in roles.items()}} if "roles" in recording.session else {}
+    return replace(recording, streams=streams, session={**recording.session, **stored})
 
 
 def write_series(traces: Traces, path: Path, lagged: Floats | None = None) -> None:

@@ -11,6 +11,7 @@ from acquisition.signals import Channel, Floats, Stream
 
 USUAL_RR_S = (0.25, 2.5)
 EXACT_S = 0.0015  # Times and intervals that agree this well differ only by rounding to milliseconds.
+WHOLE_SECOND_ROUNDING_S = 0.5
 LEAST_HOLE_S = 0.2
 SPARSE_SHARE = 0.3  # With more empty intervals than this, the rows between beats may belong to other columns.
 LEAST_ARRIVAL_JITTER_S = 1.0
@@ -74,6 +75,8 @@ def _closing_times(rr_s: Floats, stamps_s: Floats, jitter_s: float) -> tuple[Flo
     steps_s = np.diff(stamps_s)
     if not len(steps_s):
         return stamps_s, np.zeros(1, bool)
+    if np.allclose(steps_s, np.rint(steps_s), atol=EXACT_S, rtol=0):
+        jitter_s = max(jitter_s, WHOLE_SECOND_ROUNDING_S)
     as_closing, as_opening = (np.percentile(np.abs(steps_s - rr), 90) for rr in (rr_s[1:], rr_s[:-1]))
     if as_opening < as_closing / 2:  # Finger-pressure monitors stamp a beat's start.
         stamps_s = stamps_s + rr_s

@@ -83,7 +83,7 @@ def _count_records(header: Header, path: Path) -> tuple[int, tuple[str, ...]]:
 
 def _read_annotations(file: BinaryIO, name: str, header: Header, records: int) -> tuple[Floats, list[Annotation]]:
     """When each record starts, and the annotations, both from the first sample."""
-    even_s = np.arange(records) * header.record_s
+    even_s = np.arange(records, dtype=np.float64) * header.record_s
     onsets_s = np.full(records, np.nan)
     annotations = []
     for order, signal in enumerate(signal for signal in header.signals if signal.channel is None):

@@ -24,7 +24,8 @@ BULK_PERCENTILES = (0.1, 99.9)
 WIDEST_RANGE_IN_BULKS = 64  # Outliers are clipped rather than leave the bulk of a signal under 1024 steps.
 RANGE_MARGIN = 0.01  # keeps a signal's own extremes from looking like the converter's rails
 LARGEST_HEADER_NUMBER = 9_999_999
-HEADER_DECIMALS = 5
+SMALLEST_UNSCALED = 1e-6
+HEADER_DECIMALS = 4
 CLIPS_JOINED_WITHIN_S = 1.0
 LABEL_LENGTH, UNIT_LENGTH = 16, 8
 
@@ -129,8 +130,7 @@ def _signal(
     values[0] = known[0]
     held = values[np.maximum.accumulate(np.where(lost, 0, np.arange(len(values))))]
     held = np.pad(held, (0, round(padded_s * rate_hz) - len(held)), mode="edge")
-    excess = max(abs(low), abs(high)) / LARGEST_HEADER_NUMBER
-    exponent = 3 * math.ceil(math.log10(excess) / 3) if excess > 1 else 0
+    exponent = _unit_exponent(max(abs(low), abs(high)))
     divisor, precision = 10.0**exponent, 10**HEADER_DECIMALS
     ends = (math.floor(low / divisor * precision) / precision, math.ceil(high / divisor * precision) / precision)
     signal = edfio.EdfSignal(
@@ -143,6 +143,13 @@ def _signal(
         digital_range=(-(2 ** (bits - 1)), 2 ** (bits - 1) - 1),
     )
     return signal, notes
+
+
+def _unit_exponent(largest: float) -> int:
+    """The header has eight characters for a number, so extreme values need a scaled unit."""
+    if largest > LARGEST_HEADER_NUMBER:
+        return 3 * math.ceil(math.log10(largest / LARGEST_HEADER_NUMBER) / 3)
+    return 3 * math.floor(math.log10(largest) / 3) if largest < SMALLEST_UNSCALED else 0
 
 
 def _range(channel: Channel, known: Floats) -> tuple[float, float, int]:

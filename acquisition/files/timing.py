@@ -1,5 +1,6 @@
 """Finds the steady sample clock behind time stamps that are rounded, repeated, jittered or have gaps."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +11,12 @@ from acquisition.signals import Floats
 Counts = NDArray[np.int64]
 
 RATE_TOLERANCE = 0.01  # Two rates that differ by a smaller share are the same rate.
+BURST_SPAN_ROWS = 4000
+BURST_PERIODS = 0.25
 SLOPE_SPAN_POINTS = 50
 CATCH_UP_S = 2.0  # Late samples are no gap if their successors are back on time within this long.
 ROUNDING_PERIODS = 0.75  # Stamps this close to an even grid are that grid, rounded.
+LEAST_LOSS_PERIODS = 0.6
 DRIFT_SPAN_S = 30.0
 MOST_DIGITS = 9
 
@@ -37,26 +41,20 @@ class _Line(NamedTuple):
 
 def fit_stamps(stamps_s: Floats) -> StampFit | None:
     """`stamps_s` never fall. None if they change too seldom to show a rate."""
-    # Rows that share a stamp count as one point, at their middle. The outermost runs may be incomplete.
-    firsts = np.flatnonzero(np.diff(stamps_s, prepend=-np.inf))
+    # Rows that share a stamp or came in one burst count as one point, at their middle.
+    span = min(BURST_SPAN_ROWS, len(stamps_s) // 8)
+    rough_period_s = np.percentile(stamps_s[span:] - stamps_s[:-span], 25) / span if span else 0.0
+    firsts = np.flatnonzero(np.diff(stamps_s, prepend=-np.inf) > BURST_PERIODS * rough_period_s)
     lengths = np.diff(firsts, append=len(stamps_s))
-    if lengths.max() > 2:
+    if lengths.max() > 2:  # The outermost runs may be incomplete.
         firsts, lengths = firsts[1:-1], lengths[1:-1]
     if len(firsts) < 2:
         return None
     middles, points_s = firsts + (lengths - 1) / 2, stamps_s[firsts] - stamps_s[0]
-
-    lost = np.zeros(len(firsts), np.int64)  # samples lost just before each point
-    line = _fit_line(middles, points_s)
-    if not line.is_exact:
-        lost = _lost_at_lasting_steps(middles, points_s)
+    for lost in _explanations(middles, points_s, single_rows=len(firsts) == len(stamps_s)):
         line = _fit_line(middles + np.cumsum(lost), points_s)
-    if not line.is_exact and len(firsts) == len(stamps_s):  # Losses too frequent for that search, with exact stamps?
-        steps_s = np.diff(points_s)
-        on_grid = np.r_[0, np.maximum(np.rint(steps_s / _grid_step_s(steps_s)).astype(np.int64) - 1, 0)]
-        grid_line = _fit_line(middles + np.cumsum(on_grid), points_s)
-        if grid_line.is_exact and np.mean(on_grid > 0) < 0.5:
-            lost, line = on_grid, grid_line
+        if line.is_exact:
+            break
 
     skipped = np.zeros(len(stamps_s), np.int64)
     skipped[firsts] = lost
@@ -89,6 +87,23 @@ def counter_positions(counter: Floats, modulus: int | None = None) -> Counts:
     return np.r_[0, np.cumsum(np.fmax(1, np.rint(steps / usual)))].astype(np.int64)
 
 
+def _explanations(places: Floats, points_s: Floats, *, single_rows: bool) -> Iterator[Counts]:
+    """How many samples may have been lost before each point. The last answer serves if none fits exactly."""
+    if single_rows:
+        steps_s = np.diff(points_s)
+        on_grid = np.r_[0, np.maximum(np.rint(steps_s / _grid_step_s(steps_s)).astype(np.int64) - 1, 0)]
+        if not _is_rounding(on_grid):
+            yield on_grid
+    yield np.zeros(len(places), np.int64)
+    yield _lost_at_lasting_steps(places, points_s)
+
+
+def _is_rounding(lost: Counts) -> bool:
+    """800 Hz in whole milliseconds looks like 1000 Hz that loses single samples, but like clockwork."""
+    spacings = np.diff(np.flatnonzero(lost == 1))
+    return len(spacings) > 2 and bool(np.mean(np.abs(spacings - np.median(spacings)) <= 1) > 0.9)
+
+
 def _fit_line(places: Floats, points_s: Floats) -> _Line:
     centred = places - places.mean()
     period_s = float(np.sum(centred * (points_s - points_s.mean())) / np.sum(centred**2))
@@ -112,7 +127,11 @@ def _lost_at_lasting_steps(places: Floats, points_s: Floats) -> Counts:
     lateness_s = points_s - period_s * places
     jitter_s = max(2 * np.percentile(np.abs(np.diff(lateness_s)), 90), 4 * np.median(misfits_s))
     window = max(2, round(CATCH_UP_S / period_s / np.median(np.diff(places))))
-    breaks = np.flatnonzero(lasting_rises(lateness_s, window) > 0.6 * period_s + jitter_s) + 1
+    rises_s = lasting_rises(lateness_s, window)
+    rises_s[rises_s <= LEAST_LOSS_PERIODS * period_s + jitter_s] = 0.0
+    if np.median(np.diff(places)) > 1:  # A gap cuts the runs beside it short, which makes them look like gaps too.
+        rises_s[rises_s < np.maximum(np.r_[0.0, rises_s[:-1]], np.r_[rises_s[1:], 0.0])] = 0.0
+    breaks = np.flatnonzero(rises_s) + 1
 
     lost = np.zeros(len(places), np.int64)
     edges = np.r_[0, breaks, len(places)]

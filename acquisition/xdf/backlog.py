@@ -72,7 +72,7 @@ class Backlog:
     def _next_gap_block(self) -> Block:
         stream, gap = min(self._dropped.items(), key=lambda pair: pair[1].first_s)
         count = min(gap.count, MOST_ROWS_PER_CHUNK)
-        times_s = gap.first_s + (gap.last_s - gap.first_s) / max(gap.count - 1, 1) * np.arange(count + 1)
+        times_s = gap.first_s + (gap.last_s - gap.first_s) / max(gap.count - 1, 1) * np.arange(count + 1.0, dtype=float)
         gap.first_s, gap.count = float(times_s[-1]), gap.count - count
         if not gap.count:
             del self._dropped[stream]

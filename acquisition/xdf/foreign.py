@@ -47,9 +47,15 @@ def read_foreign_xdf(file: BinaryIO, name: str) -> Recording:
             parts.append(series)
     if not parts:
         raise assembly.no_samples(name)
-    origin_s = min(part.times_s[0] for part in parts if part.times_s is not None)
+    origin_s = min(_start_s(part) for part in parts)
     parts = [part._replace(times_s=part.times_s - origin_s) for part in parts]
     return assembly.assemble(name, parts, [each for loaded in events for each in _markers(loaded, origin_s)], warnings)
+
+
+def _start_s(part: Series) -> float:
+    """A stream of intervals starts one interval before its first row."""
+    assert part.times_s is not None
+    return float(part.times_s[0] - (0.0 if part.stream.rate_hz else part.values[0, 0]))
 
 
 def _text(node: Any, *path: str) -> str:

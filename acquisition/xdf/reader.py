@@ -133,5 +133,5 @@ def _stream_blocks(file: BinaryIO, number: int, index: _Index, rows: int) -> Ite
 def _hole_blocks(number: int, stream: Stream, before_s: float, after_s: float, rows: int) -> Iterator[Block]:
     steps = round((after_s - before_s) * stream.rate_hz)
     for start in range(1, steps, rows):
-        times_s = before_s + (after_s - before_s) / steps * np.arange(start, min(start + rows, steps))
+        times_s = before_s + (after_s - before_s) / steps * np.arange(start, min(start + rows, steps), dtype=float)
         yield Block(number, times_s, np.full((len(times_s), len(stream.channels)), np.nan))

@@ -9,7 +9,6 @@ from acquisition.files.labels import squeezed, words
 from acquisition.files.text.names import Name
 from acquisition.files.text.table import Column, Table
 from acquisition.files.text.time_column import rising_times, stated_seconds_per_unit, time_columns
-from acquisition.roles import ECG_WORDS
 from acquisition.signals import Channel, Floats, Marker, Recording
 
 MMHG_PER_KPA = 7.50062
@@ -23,10 +22,14 @@ def interval_columns(table: Table, rate_hz: float | None) -> list[Column]:
     """The columns of beat intervals, R-R before pulse intervals. Empty if the rows are not beats."""
     if rate_hz is not None and len(table.columns) == 1 and not table.columns[0].name.is_interval:
         return []
-    named = [column for column in table.columns if column.name.is_interval and np.isfinite(column.values).any()]
+    named = [column for column in table.columns if column.name.is_interval]
     if named:
-        has_ecg = any(ECG_WORDS & set(words(column.name.label)) for column in table.columns)
-        return [] if has_ecg else sorted(named, key=lambda column: not column.name.is_rr)
+        if any(column.name.is_ecg for column in table.columns):
+            return []
+        filled = [column for column in named if (column.values > 0).any()]
+        if not filled:
+            raise InputError(f"{named[0].name.label} in {table.file_name} holds no intervals: export the file again.")
+        return sorted(filled, key=lambda column: not column.name.is_rr)
     if len(table.columns) == 1:
         (column,) = table.columns
         titled = column.name.seconds_per_unit or {"rr", "intervals"} & set(words(column.name.label))
@@ -89,7 +92,7 @@ def _intervals_s(table: Table, column: Column) -> Floats:
     label, stated = column.name.label, column.name.seconds_per_unit
     seconds_per_unit = seconds_per_rr_unit(values)
     if seconds_per_unit is None or stated not in (None, seconds_per_unit):
-        typical = f"{np.nanmedian(values):g} {column.name.unit}".strip() if np.isfinite(values).any() else "0"
+        typical = f"{np.nanmedian(values):g} {column.name.unit}".strip()
         raise InputError(
             f"{label} in {table.file_name} is typically {typical}, which does not fit a heartbeat: "
             "give intervals in seconds or milliseconds, and correct the unit in the header."

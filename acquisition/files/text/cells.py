@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
@@ -12,7 +13,7 @@ MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "#na", "#nv", "null", "none",
 
 _NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+(?:[^\d{mark}]\d*)?") for mark in ".,"}
-_BLANK_BETWEEN_THOUSANDS = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(?!\d))")
+_BLANK_BETWEEN_THOUSANDS = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
 _CLOCK = re.compile(
     r"\[?(?:[\w./, -]*\d[ T,]+)??(?:(?P<hours>\d+):)?(?P<minutes>\d+):(?P<seconds>\d\d?)(?:[.,:](?P<fraction>\d+))?"
     r"\s*(?P<half>[AP]M)?\s*(?:Z|UTC|(?P<zone>[+-]\d\d):?(?P<zone_minutes>\d\d)?)?(?: \d[\d./-]+)?\]?",
@@ -27,19 +28,28 @@ class Spelling(NamedTuple):
 
     def number(self, cell: str) -> float | None:
         """NaN for a cell that holds nothing, and None for one that holds something else."""
-        if cell.lower() in MISSING:
+        if not cell:
             return math.nan
-        if not cell.isascii() or " " in cell or "'" in cell:
-            cell = _BLANK_BETWEEN_THOUSANDS.sub("", cell).replace("−", "-")
-        for mark in ".,":
-            if mark in cell and mark not in self.decimal_marks:
-                if not _GROUPED[mark].fullmatch(cell):
-                    return None
-                cell = cell.replace(mark, "")
-        cell = cell.replace(",", ".")
-        if _NUMBER.fullmatch(cell):
-            return float(cell)
-        return math.nan if cell.lower().lstrip("+-") in ("inf", "infinity") else None
+        if "_" not in cell and ("." in self.decimal_marks or "." not in cell):
+            try:
+                return float(cell.replace(",", ".") if "," in self.decimal_marks else cell)
+            except ValueError:
+                pass
+        return _unusual_number(cell, self.decimal_marks)
+
+
+@lru_cache(maxsize=256)
+def _unusual_number(cell: str, decimal_marks: str) -> float | None:
+    if is_missing(cell):
+        return math.nan
+    cell = _BLANK_BETWEEN_THOUSANDS.sub("", unicodedata.normalize("NFKC", cell)).replace("−", "-")
+    for mark in ".,":
+        if mark in cell and mark not in decimal_marks:
+            if not _GROUPED[mark].fullmatch(cell):
+                return None
+            cell = cell.replace(mark, "")
+    cell = cell.replace(",", ".")
+    return float(cell) if _NUMBER.fullmatch(cell) else None
 
 
 DOT, COMMA, EITHER = Spelling("."), Spelling(","), Spelling(".,")

@@ -11,6 +11,7 @@ from acquisition.errors import InputError
 HEAD_BYTES = 1 << 16
 CHUNK_CHARACTERS = 1 << 19
 LONGEST_LINE = 100_000
+MOST_CONTROL_SHARE = 0.02  # Binary data has about five times as many control characters.
 
 # UTF-32 comes first: its little-endian mark begins with UTF-16's.
 _MARKS = {
@@ -57,7 +58,8 @@ def read_lines(path: Path) -> Iterator[Lines]:
     with path.open("rb") as binary:
         head = binary.read(HEAD_BYTES)
     encoding = find_encoding(head)
-    if _CONTROL_CHARACTER.search(head.decode(encoding, errors="replace").rstrip("\x00\ufffd")):
+    start = head.decode(encoding, errors="replace").rstrip("\x00")
+    if len(_CONTROL_CHARACTER.findall(start)) > MOST_CONTROL_SHARE * len(start):
         raise InputError(
             f"{path.name} is not in a known format: give XDF, EDF, BDF, WFDB (.hea), BIOPAC (.acq) or a text table."
         )

@@ -75,7 +75,7 @@ def read_labchart(path: Path, head: Sequence[str]) -> Recording:
     warnings = list(table.warnings)
     times_s = _row_times_s(table, sorter.blocks, rate_hz, warnings)
     markers = [
-        Marker(float(times_s[min(np.searchsorted(table.lines, line), len(times_s) - 1)]), "annotation", text)
+        Marker(float(times_s[min(int(np.searchsorted(table.lines, line)), len(times_s) - 1)]), "annotation", text)
         for line, texts in sorter.comments.items()
         for text in texts
     ]

@@ -10,7 +10,6 @@ from acquisition.files.labels import words
 from acquisition.files.limits import MOST_CHANNELS, check_size
 from acquisition.files.text.cells import WHITESPACE, is_missing, is_value, split_row
 from acquisition.files.text.names import Name, is_unit
-from acquisition.roles import ECG_WORDS, PULSE_WORDS
 
 DELIMITERS = ("\t", ";", "|", ",", WHITESPACE)
 BODY_ROWS = 60  # The last rows of the head show what a row of data looks like.
@@ -18,7 +17,7 @@ HEADER_REACH = 3  # A line of numbers this close above a line of names is part o
 MOST_TIME_COLUMNS = 4
 
 _DECIMAL_COMMA = re.compile(r"\s*[+-]?\d+(,\d+)?\s*")
-_COMMENT = re.compile(r'\s*"?(#(?!N/?[AV])|%|//)\s*', re.IGNORECASE)
+_COMMENT = re.compile(r'\s*"?(#(?!N/?[AV]\b|[\w/]+[!?])|%|//)\s*', re.IGNORECASE)
 _NAME_WITH_UNIT = re.compile(r'"[^"]*"|[^\s\[(]+(?:\s*[\[(][^\])]*[\])])?|[\[(][^\])]*[\])]')
 
 
@@ -104,22 +103,22 @@ def _is_numeric(column: list[list[str]]) -> bool:
 
 
 def _first_data_line(rows: list[tuple[int, list[str]]], numeric: list[int]) -> int:
-    def is_data(cells: list[str]) -> bool:
+    def is_data(cells: list[str], below_names: bool) -> bool:
         held = [cells[column] for column in numeric if column < len(cells) and not is_missing(cells[column])]
         if not held:
             return bool(cells) and all(map(is_missing, cells))
-        return is_value(held[0]) and 2 * sum(map(is_value, held)) >= len(held)
+        return (below_names or is_value(held[0])) and 2 * sum(map(is_value, held)) >= len(held)
 
     def is_header(cells: list[str]) -> bool:
         return len(cells) >= len(numeric) and not any(map(is_value, cells)) and not all(map(is_missing, cells))
 
-    candidates = [index for index, (_, cells) in enumerate(rows) if is_data(cells)]
+    below_names = [False] + [is_header(cells) for _, cells in rows]
+    candidates = [index for index, (_, cells) in enumerate(rows) if is_data(cells, below_names[index])]
     for index in candidates:
         narrow = 2 * len(rows[index][1]) <= len(numeric)
         nearby = [cells for _, cells in rows[index + 1 : index + 1 + HEADER_REACH]]
-        below_names = any(is_header(cells) for _, cells in rows[max(0, index - 1) : index])
         titles = [cells for cells in nearby if is_header(cells) and (len(numeric) > 1 or _familiarity(cells))]
-        if not titles or (below_names and not narrow and not any(map(_familiarity, titles))):
+        if not titles or (below_names[index] and not narrow and not any(map(_familiarity, titles))):
             return rows[index][0]
     return rows[candidates[0] if candidates else 0][0]
 
@@ -135,8 +134,7 @@ def _split_names(line: str, delimiter: str, width: int) -> list[str]:
 
 def _familiarity(cells: list[str]) -> int:
     names = [Name.parse(cell) for cell in cells if not is_unit(cell) and len(words(cell)) <= 4]
-    known_words = ECG_WORDS | PULSE_WORDS
-    return sum(name.is_time or name.is_interval or bool(known_words & set(words(name.label))) for name in names)
+    return sum(name.is_time or name.is_signal for name in names)
 
 
 def _is_row_of_units(cells: list[str]) -> bool:

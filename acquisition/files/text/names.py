@@ -4,6 +4,7 @@ import re
 from typing import NamedTuple
 
 from acquisition.files.labels import plain, split_unit, squeezed, words
+from acquisition.roles import ECG_WORDS, PRESSURE_WORDS, PULSE_WORDS, RESP_WORDS
 
 SECONDS_PER = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds", "sek", "с", "сек"), 1.0),
@@ -75,6 +76,16 @@ class Name(NamedTuple):
     @property
     def is_systolic(self) -> bool:
         return bool(_SYSTOLIC.fullmatch(self.stem))
+
+    @property
+    def is_ecg(self) -> bool:
+        return any(word.rstrip("0123456789") in ECG_WORDS for word in words(self.label)) or self.stem in ("ii", "mlii")
+
+    @property
+    def is_signal(self) -> bool:
+        """It names something that the analysis can use."""
+        waveform = self.is_ecg or (PULSE_WORDS | PRESSURE_WORDS | RESP_WORDS) & set(words(self.label))
+        return bool(waveform) or self.is_interval or self.is_systolic
 
     @property
     def is_event(self) -> bool:

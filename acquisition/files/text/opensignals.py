@@ -7,8 +7,7 @@ from typing import Any
 
 from acquisition.errors import InputError
 from acquisition.files.limits import check_size
-from acquisition.files.text.cells import WHITESPACE
-from acquisition.files.text.layout import Layout
+from acquisition.files.text.layout import find_layout
 from acquisition.files.text.names import Name
 from acquisition.files.text.table import load_table
 from acquisition.files.text.waveforms import sampled_recording
@@ -24,8 +23,11 @@ def is_opensignals(head: Sequence[str]) -> bool:
 
 def read_opensignals(path: Path, head: Sequence[str]) -> Recording:
     try:
-        number, line = next((number, line) for number, line in enumerate(head, 1) if "{" in line)
-        described = json.loads(line[line.index("{") : line.rindex("}") + 1])
+        line = next(line for line in head if "{" in line)
+        text = line[line.index("{") : line.rindex("}") + 1]
+        described = json.loads(
+            text.replace('""', '"') if text.startswith('{""') else text
+        )  # A spreadsheet doubles them.
         devices = sorted(described.values(), key=lambda device: device.get("position", 0))
         (rate_hz,) = {float(device["sampling rate"]) for device in devices}
         names = tuple(Name(column) for device in devices for column in device["column"])
@@ -35,7 +37,7 @@ def read_opensignals(path: Path, head: Sequence[str]) -> Recording:
     except (StopIteration, ValueError, LookupError, TypeError, AttributeError) as error:
         raise InputError(f"The OpenSignals header of {path.name} is damaged: export the file again.") from error
     check_size(path.name, rate_hz=rate_hz, channels=sum(channel is not None for channel in channels))
-    table = load_table(path, Layout(WHITESPACE, number + 1, names), rate_hz)
+    table = load_table(path, find_layout(path.name, head)._replace(names=names), rate_hz)
     table.require_all(names)
     is_bitalino = str(devices[0].get("device")).startswith("bitalino")
     positions = counter_positions(table.columns[0].values, BITALINO_COUNTER_TURN if is_bitalino else None)

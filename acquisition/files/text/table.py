@@ -23,6 +23,7 @@ from acquisition.signals import Floats
 SAMPLE_ROWS = 200
 MOST_FOOTER_ROWS = 20
 MOST_QUOTED = 30
+MOST_LINES_PER_CELL = 10
 
 # Takes a line's number and text, and returns the part that is a row of the table.
 LineFilter = Callable[[int, str], str]
@@ -155,7 +156,7 @@ class _Loader:
     def _parse_cell_by_cell(self, texts: list[str], numbers: NDArray[np.int64]) -> tuple[Floats, NDArray[np.int64]]:
         rows: list[list[float]] = []
         kept = []
-        for number, text in zip(numbers.tolist(), texts, strict=True):
+        for number, text in zip(numbers.tolist(), _join_quoted_breaks(texts), strict=True):
             row = cells.split_row(text, self._layout.delimiter)
             if row and not is_comment(text):
                 rows.append(self._parse_row(row, self.rows + len(rows), number))
@@ -208,19 +209,34 @@ class _Loader:
             warnings.append(f"The last line of {self._file_name} is incomplete and was left out.")
         columns = []
         for column, name in enumerate(self._layout.names):
-            numbers = int(np.isfinite(values[:end, column]).sum())
-            if numbers > self._text_counts[column] or (numbers and not name.is_event and column == 0):
-                self._refuse_text(column, end)
-            elif self._text_counts[column] or name.is_event or name.label.startswith("column "):
-                continue
-            columns.append(Column(name, values[:end, column], column in self._clocks))
+            if self._holds_numbers(column, values[:end, column], warnings):
+                columns.append(Column(name, values[:end, column], column in self._clocks))
         return Table(self._file_name, columns, lines[:end], self._notes, self._layout.has_header, warnings)
 
-    def _refuse_text(self, column: int, end: int) -> None:
-        name = self._layout.names[column]
-        index, line, cell = self._first_text.get(column, (end, 0, ""))
-        if index < end and not name.is_event:
+    def _holds_numbers(self, column: int, values: Floats, warnings: list[str]) -> bool:
+        """A column of text is passed over, but text in a column of numbers is an error."""
+        name, numbers = self._layout.names[column], int(np.isfinite(values).sum())
+        index, line, cell = self._first_text.get(column, (len(values), 0, ""))
+        if index >= len(values):
+            if not numbers and name.is_signal:
+                warnings.append(f"{name.label} in {self._file_name} is empty.")
+            return bool(numbers) or not (name.is_event or name.label.startswith("column "))
+        misspelt = any(map(str.isdigit, cell)) and (numbers or name.is_signal)
+        if not name.is_event and (misspelt or numbers > self._text_counts[column]):
             raise InputError(
                 f"Line {line} of {self._file_name} has {cell[:MOST_QUOTED]!r} where {name.label} needs a number: "
                 "correct the cell or empty it."
             )
+        if name.is_time:
+            warnings.append(f"{name.label} in {self._file_name} was left out: {cell[:MOST_QUOTED]!r} is not a time.")
+        return False
+
+
+def _join_quoted_breaks(texts: list[str]) -> list[str]:
+    """A quoted cell may hold line breaks. Its row is put on its first line, and the others are emptied."""
+    texts = list(texts)
+    unbalanced = [index for index, text in enumerate(texts) if text.count('"') % 2]
+    for first, last in zip(unbalanced[::2], unbalanced[1::2], strict=False):
+        if last - first < MOST_LINES_PER_CELL and not cells.is_value(re.split(r"[\s,;|]", texts[last])[0]):
+            texts[first : last + 1] = [" ".join(texts[first : last + 1])] + [""] * (last - first)
+    return texts

@@ -20,6 +20,7 @@ FASTEST_CLOCK_STAMPED_HZ = 5_000.0  # Above this, 12:30 was hours and minutes ra
 UNIX_MILLISECONDS = 1e11
 NOTABLE_SCATTER_S = 0.02
 MOST_SCATTER_S = 1.0
+MOST_RATE_CHANGE = 0.1
 
 
 def waveform_recording(table: Table, rate_hz: float | None) -> Recording:
@@ -42,7 +43,8 @@ def waveform_recording(table: Table, rate_hz: float | None) -> Recording:
     else:
         found = ", ".join(column.name.label for column in table.columns)
         raise InputError(
-            f"{table.file_name} does not state its sampling rate: give it with --fs HZ. Columns found: {found}."
+            f"{table.file_name} does not state its sampling rate: give it with --fs HZ. Columns found: {found}. "
+            + " ".join(warnings)
         )
     channels = [Channel(column.name.label, column.name.unit) for column in signals]
     markers = [Marker(float(times_s[row]), "annotation", text) for row, text in table.notes if row < len(times_s)]
@@ -127,7 +129,8 @@ def _is_plausible(rate_hz: float) -> bool:
 
 
 def _judge_scatter(name: str, label: str, fit: StampFit, warnings: list[str]) -> None:
-    if fit.scatter_s > MOST_SCATTER_S or (np.diff(fit.times_s) <= 0).any():
+    rate_change = np.abs(np.diff(fit.times_s) / np.diff(fit.positions) * fit.rate_hz - 1).max()
+    if fit.scatter_s > MOST_SCATTER_S or rate_change > MOST_RATE_CHANGE:
         raise InputError(
             f"{label} in {name} follows no steady rate, and no column holds R-R intervals: give evenly sampled "
             "signals or one row per beat. A list of events cannot be analysed."
