@@ -14,7 +14,7 @@ from dashboard.frames import FrameWriter, Parts
 from dashboard.panels.figures import figure_parts
 from dashboard.panels.further_tabs import FurtherTabs
 from dashboard.panels.slow_waves import slow_wave_parts, slow_wave_plot
-from dashboard.panels.status import status_parts
+from dashboard.panels.status import status_parts, without_final_silence
 from dashboard.panels.timeline import timeline_parts
 from dashboard.panels.timeline_plots import timeline_plots
 from dashboard.panels.waves import WaveFeed, wave_plot
@@ -80,7 +80,8 @@ class _Session:
         if not self._ready or self._writer.count - self._link.seen >= MOST_UNSEEN_FRAMES:
             return
         clock_s = time.monotonic()
-        news = self._writer.news(self._parts(self._monitor.snapshot(), clock_s))
+        snapshot = without_final_silence(self._monitor.snapshot(), self._monitor)
+        news = self._writer.news(self._parts(snapshot, clock_s))
         if news or clock_s - self._sent_s >= _HEARTBEAT_S:
             self._link.frame = self._writer.write(news)
             self._sent_s = clock_s

@@ -29,7 +29,7 @@ class Tab(Protocol):
 
 
 def themed_figure(theme: Theme, title: str = "", **options: Any) -> figure:
-    """A figure without a toolbar that fills its place. Text sizes in "em" follow the size of the screen."""
+    """A figure without a toolbar that fills its place. The page sets its text sizes to suit the screen."""
     plot = figure(**{"sizing_mode": "stretch_both", "tools": "", "toolbar_location": None, "title": title} | options)
     plot.update(background_fill_color=None, border_fill_color=None, outline_line_color=None)
     plot.title.update(text_color=theme.text, text_font=FONT, text_font_size="1.1em")  # type: ignore[union-attr]

@@ -39,7 +39,7 @@ export function connectControls(link, nowS) {
   })
   onPress("finish", (button) => {
     const openReport = () => open(button.dataset.href, "cardiosync-report")
-    if (document.body.dataset.state === "finished") openReport()
+    if (document.body.dataset.state.startsWith("finish")) openReport()
     else if (document.documentElement.dataset.right === "operate") {
       ask("confirm", FINISH, () => {
         link.command({name: "finish"})

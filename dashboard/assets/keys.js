@@ -2,7 +2,7 @@
 
 export function listenToKeys() {
   addEventListener("keydown", (event) => {
-    const typing = event.composedPath()[0].matches?.("input, select, textarea") || document.querySelector("dialog[open]")
+    const typing = document.querySelector("dialog[open]")
     if (typing || event.repeat || event.ctrlKey || event.metaKey || event.altKey) return
     // On a layout without Latin letters, the key in that letter's place does it.
     const key = /^[a-z0-9]$/i.test(event.key) ? event.key : /^(?:Key|Digit)(.)$/.exec(event.code)?.[1]

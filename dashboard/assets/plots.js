@@ -7,16 +7,34 @@ export function unpack(text) {
   return new Float32Array(buffer.buffer)
 }
 
+const DESIGN_REM_PIXELS = 16
+
+export function remPixels() {
+  return parseFloat(getComputedStyle(document.documentElement).fontSize)
+}
+
 export class Plots {
   constructor(bokehDocument) {
     this.document = bokehDocument
     this.models = new Map()
+    this.scaleLines()
+    addEventListener("resize", () => this.scaleLines())
   }
 
   /** Builds each root's view in the element whose data-plot names it. */
   async mount() {
     const places = this.document.roots().map((root) => document.querySelector(`[data-plot="${root.name}"]`))
-    this.views = await Bokeh.embed.add_document_standalone(this.document, document.createElement("div"), places)
+    await Bokeh.embed.add_document_standalone(this.document, document.createElement("div"), places)
+  }
+
+  /** Lines thicken with the screen, as the text does. */
+  scaleLines() {
+    const scale = Math.max(1, remPixels() / DESIGN_REM_PIXELS)
+    for (const {glyph} of this.document.roots().flatMap((root) => root.renderers ?? [])) {
+      if (glyph.type !== "Line") continue
+      glyph.designWidth ??= glyph.line_width.value ?? glyph.line_width
+      glyph.setv({line_width: glyph.designWidth * scale}, {sync: false})
+    }
   }
 
   model(name) {

@@ -1,5 +1,7 @@
 // The time axis of the whole test: it follows the test until this browser zooms or drags it.
 
+import {remPixels} from "./plots.js"
+
 const SETTLE_MS = 120
 const PLOTS = ["phi", "rolling", "rates"]
 
@@ -46,7 +48,7 @@ export class Timeline {
 
   /** Equal borders keep the three plots and the labels over them on one axis, whatever the tick labels say. */
   setBorders() {
-    const rem = parseFloat(getComputedStyle(document.documentElement).fontSize)
+    const rem = remPixels()
     const style = getComputedStyle(this.element)
     const pixels = (name) => Math.round(rem * style.getPropertyValue(name))
     const edge = Math.round(0.45 * rem) // half a tick label

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from dashboard.frames import Parts
-from dashboard.panels.health import signal_faults
+from dashboard.panels.health import STALE_AFTER_S, is_stale, signal_faults
 from dashboard.panels.wording import capitalised, joined, pressure_words, s_and_chance, significance_words
 from dashboard.report.templating import MISSING, clock, number, signed
 from streaming.live.snapshot import Snapshot
@@ -16,7 +16,8 @@ Card = dict[str, Any]
 
 MOST_SEGMENT_CARDS = 3  # the table on the second tab has them all
 _BLANK: Card = dict.fromkeys(["state", "aside", "unit", "beside", "level", "why", "verdict", "line", "last_line"], "")
-_PRESSURE_KEPT_S = 5.0
+_PRESSURE_BEATS = 5
+_PRESSURE_KEPT_S = 12.0  # a beat counts only once its signal has been judged, some seconds later
 # Settled figures are up to this far behind by their nature. Further, the work on them has fallen behind.
 _LONGEST_LAG_S = 120.0
 _LONGEST_WALL_LAG_S = 10.0
@@ -45,16 +46,19 @@ def _heart_card(snapshot: Snapshot) -> Card:
             unit="bpm",
             **_pressure_line(whole.pressure if whole else None),
         )
-    faults = signal_faults(snapshot)
-    rows = snapshot.traces.pressure
-    pressure = None
-    if len(rows) and snapshot.now_s - rows[-1, 0] < _PRESSURE_KEPT_S and "pulse" not in faults:
-        pressure = Pressure(*(value if math.isfinite(value) else None for value in rows[-1, 1:].tolist()))
-    fault = faults.get("ecg")
-    if snapshot.heart_rate_bpm is None or (fault and snapshot.waves["ecg"].silent_s > snapshot.silent_s + 1):
-        verdict = fault.words if fault else "finding beats"
-        return _card("Heart rate", state="waiting", verdict=verdict, **_pressure_line(pressure))
-    return _card("Heart rate", value=number(snapshot.heart_rate_bpm, 0), unit="bpm", **_pressure_line(pressure))
+    pressure = _pressure_line(None if "pulse" in signal_faults(snapshot) else _recent_pressure(snapshot))
+    ecg = snapshot.waves.get("ecg")
+    if snapshot.heart_rate_bpm is None or (ecg and ecg.silent_s >= STALE_AFTER_S and not is_stale(snapshot)):
+        return _card("Heart rate", state="waiting", **pressure)
+    return _card("Heart rate", value=number(snapshot.heart_rate_bpm, 0), unit="bpm", **pressure)
+
+
+def _recent_pressure(snapshot: Snapshot) -> Pressure | None:
+    beats = snapshot.traces.pressure[-_PRESSURE_BEATS:]
+    beats = beats[beats[:, 0] > snapshot.now_s - _PRESSURE_KEPT_S]
+    if not len(beats):
+        return None
+    return Pressure(*(value if math.isfinite(value) else None for value in beats[:, 1:].mean(axis=0).tolist()))
 
 
 def _pressure_line(pressure: Pressure | None) -> dict[str, str]:
@@ -70,6 +74,8 @@ def _rolling_card(snapshot: Snapshot, settings: Settings) -> Card:
         left = clock(math.ceil(snapshot.warm_up_left_s))
         return _card(title, state="waiting", value=left, unit="left", verdict="warming up")
     rolling, whole = measures.rolling, measures.cumulative
+    if snapshot.ended and whole is not None:
+        return _card("S, whole record", aside=f"{clock(whole.usable_s)} usable") | _s_fields(whole)
     card = _card(title, state="waiting", verdict="too little settled signal")
     if rolling is not None:
         card |= _s_fields(rolling) | {"aside": f"up to {clock(rolling.segment.end_s)}"}

@@ -4,9 +4,11 @@ from typing import NamedTuple
 
 from streaming.live.snapshot import Snapshot, Wave
 from streaming.quality import Quality
+from streaming.rhythms.pacing import Following, following
 
 STALE_AFTER_S = 1.7  # so that with the page's own delays it shows within 2 s
 SIGNAL_NAMES = {"ecg": "ECG", "pulse": "Pulse", "resp": "Breathing"}
+_LEARNING_S = 5.0
 _REMEDIES = {"ecg": "check the electrodes and leads", "pulse": "check the finger sensor"}
 
 
@@ -42,5 +44,12 @@ def signal_faults(snapshot: Snapshot) -> dict[str, Fault]:
 
 def is_starting(snapshot: Snapshot, wave: Wave) -> bool:
     """The stages need the first seconds to find beats, and that is no fault."""
-    learning_s = 5.0
-    return snapshot.now_s < learning_s and wave.quality != Quality.GOOD
+    return snapshot.now_s < _LEARNING_S and quality_now(wave) != Quality.GOOD
+
+
+def follows_pacer(snapshot: Snapshot) -> Following | None:
+    """None unless breathing is being paced."""
+    step = snapshot.protocol.step
+    if step is None or step.pacing is None or snapshot.ended:
+        return None
+    return following(snapshot.traces, step.start_s, step.pacing)

@@ -6,21 +6,19 @@ import numpy as np
 from bokeh.models import ColumnDataSource
 
 from dashboard.frames import Parts
+from dashboard.panels.health import follows_pacer
 from dashboard.tabs import themed_figure
 from dashboard.theme import Theme
 from streaming.grid import GRID_HZ, points_before
 from streaming.live.snapshot import Snapshot
-from streaming.rhythms.pacing import following
 from streaming.settings import Settings
 
 SHOWN_S = 60.0
 
 
 def pacer_parts(snapshot: Snapshot) -> Parts:
-    step = snapshot.protocol.step
-    if step is None or step.pacing is None or snapshot.ended:
+    if (verdict := follows_pacer(snapshot)) is None:
         return {"#following": {"state": "", "words": ""}}
-    verdict = following(snapshot.traces, step.start_s, step.pacing)
     state = {True: "good", False: "warning", None: "idle"}[verdict.follows]
     return {"#following": {"state": state, "words": verdict.words}}
 

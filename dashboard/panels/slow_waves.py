@@ -58,6 +58,8 @@ def _wave_parts(name: str, settled: Complexes, settled_from: int, guessed: Compl
 
 def _in_step(snapshot: Snapshot) -> dict[str, str]:
     in_step = None if snapshot.provisional is None else snapshot.provisional.in_step
+    if not snapshot.traces.has_pulse:
+        return {"state": "", "words": "No pulse channel"}
     if in_step is None:
-        return {"state": "", "words": "" if snapshot.ended or not snapshot.traces.has_pulse else "No estimate"}
+        return {"state": "", "words": "" if snapshot.ended else "No estimate"}
     return {"state": "yes", "words": "In step"} if in_step else {"state": "no", "words": "Drifting"}

@@ -1,11 +1,11 @@
 """The page's frame in words: source, signals, recording, the step, the notice line and the buttons."""
 
 import math
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any
 
 from dashboard.frames import Parts
-from dashboard.panels.health import SIGNAL_NAMES, is_stale, is_starting, quality_now, signal_faults
+from dashboard.panels.health import SIGNAL_NAMES, follows_pacer, is_stale, is_starting, quality_now, signal_faults
 from dashboard.panels.wording import capitalised, joined
 from dashboard.report.templating import clock
 from streaming.live.snapshot import Snapshot, Wave
@@ -15,29 +15,40 @@ if TYPE_CHECKING:
     from streaming.live.monitor import Monitor
 
 Record = dict[str, Any]
+# Warnings that only say why a figure is missing stay in the log, and leave the notice line to the others.
+_SAID_BY_THE_FIGURES = ("No S", "No p_shift", "No chance level", "No HRV spectrum", "No ΔS")
+
+
+def without_final_silence(snapshot: Snapshot, monitor: "Monitor") -> Snapshot:
+    """While the final figures are worked out no samples come, and that is no fault."""
+    if not monitor.stored.is_set():
+        return snapshot
+    waves = {role: wave._replace(silent_s=0.0) for role, wave in snapshot.waves.items()}
+    return replace(snapshot, silent_s=0.0, waves=waves)
 
 
 def status_parts(snapshot: Snapshot, monitor: "Monitor", refusal: str | None) -> Parts:
-    speed = None if snapshot.speed == 1 or snapshot.ended else f"{_round_speed(snapshot.speed)}× speed"
-    step = snapshot.protocol.step
-    pacing = None if step is None or step.pacing is None or snapshot.ended else step.pacing
+    over = snapshot.ended or monitor.stored.is_set()
+    state = "finished" if snapshot.ended else "finishing" if over else "stale" if is_stale(snapshot) else "live"
+    speed = "" if snapshot.speed == 1 or over else f"{_round_speed(snapshot.speed)}× speed"
+    step = None if over else snapshot.protocol.step
     return {
-        "#page": {"state": "finished" if snapshot.ended else "stale" if is_stale(snapshot) else "live"},
-        "#source": {"subject": monitor.subject, "source": monitor.source_description, "speed": speed or ""},
-        "#signals": [_signal(snapshot, role, wave) for role, wave in snapshot.waves.items()],
-        "#recording": _recording(snapshot),
-        "#step": _step(snapshot),
+        "#page": {"state": state},
+        "#source": {"subject": monitor.subject, "source": monitor.source_description, "speed": speed},
+        "#signals": [_signal(snapshot, role, wave, over) for role, wave in snapshot.waves.items()],
+        "#recording": _recording(snapshot, over),
+        "#step": _step(snapshot, over),
         "#notice": _notice(snapshot, refusal),
-        "pacing": step and pacing and {"start_s": step.start_s, **asdict(pacing)},
+        "pacing": step and step.pacing and {"start_s": step.start_s, **asdict(step.pacing)},
         "clock": {"now_s": snapshot.now_s, "speed": snapshot.speed},
-        **_buttons(snapshot),
+        **_buttons(snapshot, over),
     }
 
 
 def alarms(snapshot: Snapshot) -> list[str]:
     """What needs the operator now, the gravest first."""
     found = [snapshot.recording.problem] if snapshot.recording and snapshot.recording.problem else []
-    if is_stale(snapshot):
+    if is_stale(snapshot) and snapshot.now_s > 0:
         found.append(f"No data for {clock(snapshot.silent_s)}: the figures are not current.")
     found += snapshot.alarms
     if not is_stale(snapshot):
@@ -50,9 +61,9 @@ def _round_speed(speed: float) -> str:
     return f"{float(f'{speed:.1g}' if speed < 20 else f'{speed:.2g}'):g}" if speed >= 3 else f"{speed:.1f}"
 
 
-def _signal(snapshot: Snapshot, role: str, wave: Wave) -> Record:
+def _signal(snapshot: Snapshot, role: str, wave: Wave, over: bool) -> Record:
     quality = quality_now(wave)
-    if snapshot.ended:
+    if over:
         state, words = "idle", "ended"
     elif is_starting(snapshot, wave):
         state, words = "idle", "starting"
@@ -63,26 +74,28 @@ def _signal(snapshot: Snapshot, role: str, wave: Wave) -> Record:
     return {"state": state, "name": SIGNAL_NAMES[role], "words": words}
 
 
-def _recording(snapshot: Snapshot) -> Record:
+def _recording(snapshot: Snapshot, over: bool) -> Record:
     status = snapshot.recording
     if status is None:
-        return {"state": "off", "words": "Not recorded" if snapshot.ended else "Not recording", "file": "", "title": ""}
+        return {"state": "off", "words": "Not recorded" if over else "Not recording", "file": "", "title": ""}
     if status.problem:
         state, words = "alarm", "Recording" if status.active else "Stopped"
     elif status.active:
         state, words = "on", "Recording"
     else:
-        state, words = ("saved", "Saved") if snapshot.ended else ("off", "Stopped")
+        state, words = ("saved", "Saved") if over else ("off", "Stopped")
     words += f" {clock(status.recorded_s)}"
     return {"state": state, "words": words, "file": status.path.name, "title": str(status.path)}
 
 
-def _step(snapshot: Snapshot) -> Record:
+def _step(snapshot: Snapshot, over: bool) -> Record:
     protocol, step = snapshot.protocol, snapshot.protocol.step
     count = len(protocol.step_names)
     record = {"state": "", "position": "", "time": clock(snapshot.now_s), "time_is": "in all", "progress": 0.0}
     if snapshot.ended:
         return record | {"name": "Finished", "prompt": "The figures are final."}
+    if over:
+        return record | {"name": "Finishing", "prompt": "Working out the final figures…"}
     if step is None and protocol.index >= count:
         return record | {"name": "All steps done", "prompt": "Finish to get the report."}
     if step is None:
@@ -106,16 +119,21 @@ def _notice(snapshot: Snapshot, refusal: str | None) -> Record:
     if urgent := alarms(snapshot):
         return {"state": "alarm", "text": joined(refusal, *urgent)}
     passing = [f"{fault.words} – {fault.remedy}." for fault in signal_faults(snapshot).values()]
+    if is_stale(snapshot):
+        passing = ["Waiting for the first samples. A first run compiles the analysis, which can take a minute."]
+    elif (pacing := follows_pacer(snapshot)) and pacing.follows is False:
+        passing.append(f"Pacer – {pacing.words}")
     if refusal or passing:
         return {"state": "warning", "text": joined(refusal, *passing)}
-    if not snapshot.warnings:
+    notes = [text for text in snapshot.warnings if not text.startswith(_SAID_BY_THE_FIGURES)]
+    if not notes:
         return {"state": "", "text": ""}
-    more = len(snapshot.warnings) - 1
-    return {"state": "note", "text": (f"(1 of {more + 1}) " if more else "") + snapshot.warnings[0]}
+    return {"state": "note", "text": (f"(1 of {len(notes)}) " if len(notes) > 1 else "") + capitalised(notes[0])}
 
 
-def _buttons(snapshot: Snapshot) -> Parts:
-    protocol, ended = snapshot.protocol, snapshot.ended
+def _buttons(snapshot: Snapshot, ended: bool) -> Parts:
+    protocol, step = snapshot.protocol, snapshot.protocol.step
+    due = step is None or step.duration_s is None or snapshot.now_s >= step.start_s + step.duration_s
     recording = snapshot.recording is not None and snapshot.recording.active
     can_go_on, can_undo = bool(protocol.next_label) and not ended, bool(protocol.undo_label) and not ended
     return {
@@ -126,10 +144,13 @@ def _buttons(snapshot: Snapshot) -> Parts:
         },
         "#next": {
             "label": protocol.next_label if can_go_on else "Next step",
-            "state": "primary" if can_go_on else "",
+            "state": "primary" if due else "",
             "disabled": not can_go_on,
         },
         "#undo": {"label": protocol.undo_label if can_undo else "", "disabled": not can_undo},
         "#mark": {"disabled": ended},
-        "#finish": {"label": "Open report" if ended else "Finish", "state": "" if can_go_on else "primary"},
+        "#finish": {
+            "label": "Open report" if ended else "Finish",
+            "state": "primary" if ended or (due and not can_go_on) else "",
+        },
     }

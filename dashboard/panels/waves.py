@@ -46,14 +46,12 @@ class WaveFeed:
                 # Times count back from now, since single precision cannot resolve a sample after some hours.
                 times, values = pack(wave.times_s[first:] - now_s), pack(wave.values[first:])
                 lanes[role] = {"times": times, "values": values, "flat": wave.quality == Quality.FLAT}
+        captions = {"#lanes": [_lane(role, wave, snapshot.ecg_inverted) for role, wave in snapshot.waves.items()]}
         if not lanes:
-            return {}
+            return captions
         beats_s = snapshot.traces.beats_s
-        return {
-            "waves": {"now_s": now_s, "lanes": lanes},
-            "beats": np.round(beats_s[beats_s.searchsorted(now_s - SHOWN_S) :], 3).tolist(),
-            "#lanes": [_lane(role, wave, snapshot.ecg_inverted) for role, wave in snapshot.waves.items()],
-        }
+        recent_s = np.round(beats_s[beats_s.searchsorted(now_s - SHOWN_S) :], 3).tolist()
+        return {"waves": {"now_s": now_s, "lanes": lanes}, "beats": recent_s, **captions}
 
 
 def _lane(role: str, wave: Wave, ecg_inverted: bool) -> dict[str, str]:

@@ -2,6 +2,7 @@
 
 import base64
 import json
+import threading
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -14,17 +15,18 @@ from dashboard.commands import LONGEST_NOTE, Commands
 from dashboard.frames import FrameWriter
 from dashboard.panels.figures import figure_parts
 from dashboard.panels.slow_waves import slow_wave_parts
-from dashboard.panels.status import status_parts
+from dashboard.panels.status import status_parts, without_final_silence
 from dashboard.panels.tables import log_parts, table_parts
 from dashboard.panels.timeline import MOST_POINTS, timeline_parts
 from dashboard.panels.waves import WaveFeed
 from streaming.grid import GRID_HZ, spans
 from streaming.quality import Quality
+from streaming.segments import Pacing
 from streaming.settings import Settings
 from tests.dashboard.pages import run_into_upright
 from tools.staged_run import StagedRun
 
-MONITOR = SimpleNamespace(subject="", source_description="test")
+MONITOR = SimpleNamespace(subject="", source_description="test", stored=threading.Event())
 DAY_S = 86400.0
 
 
@@ -120,6 +122,20 @@ def test_measures_that_have_fallen_behind_are_not_current(running):
     assert words(replace(late, speed=100.0))["#rolling"]["state"] != "stale"
 
 
+def test_the_silence_after_finishing_is_no_alarm(running):
+    quiet, finished = replace(running, silent_s=5.0), SimpleNamespace(**vars(MONITOR) | {"stored": threading.Event()})
+    assert status_parts(quiet, finished, None)["#notice"]["state"] == "alarm"
+    finished.stored.set()
+    parts = status_parts(without_final_silence(quiet, finished), finished, None)
+    assert (parts["#page"]["state"], parts["#step"]["name"]) == ("finishing", "Finishing")
+    assert parts["#notice"]["state"] != "alarm"
+
+
+def test_a_subject_who_ignores_the_pacer_is_pointed_out(running):
+    step = running.protocol.step._replace(pacing=Pacing(0.1, 0.1, 1.0))
+    assert "Too fast" in words(replace(running, protocol=replace(running.protocol, step=step)))["#notice"]["text"]
+
+
 def test_the_countdown_runs_out_and_then_counts_on(running):
     start_s = running.protocol.step.start_s
     steps = [words(replace(running, now_s=start_s + elapsed_s))["#step"] for elapsed_s in (0.2, 599.5, 612)]
@@ -133,7 +149,7 @@ def test_each_sample_is_sent_once(running):
     lanes = feed.parts(running)["waves"]["lanes"]
     assert list(lanes) == ["ecg"]
     np.testing.assert_allclose(unpack(lanes["ecg"]["values"]), wave.values[-7:], rtol=1e-6)
-    assert feed.parts(running) == {}
+    assert "waves" not in feed.parts(running)
 
 
 def test_the_timeline_shows_the_traces(running):

@@ -84,7 +84,7 @@ def _note_arrivals(source: StagedSource) -> list[tuple[float, float]]:
 
 def _watch_drawing(browser: Browser, url: str, arrivals: list[tuple[float, float]]) -> Drawing:
     """Every block counts, whether it was drawn at once or only together with a later one."""
-    with _moving_page(browser, url) as page:
+    with moving_page(browser, url) as page:
         page.wait_for_timeout(2000)
         began_s = time.time()
         page.wait_for_timeout(1000 * (WATCHED_S + 2))
@@ -99,7 +99,7 @@ def _print_server(browser: Browser, folder: Path) -> None:
     print("\n| Whole `demo` process, recording on | Share of a core | Memory |")
     print("|---|---|---|")
     with _command("demo", "--record", str(folder / "demo.xdf")) as (process, url):
-        with _moving_page(browser, url) as page:
+        with moving_page(browser, url) as page:
             page.locator("#tilt", has_text="90 % interval").wait_for()
             page.wait_for_timeout(5000)
             print(f"| one browser | {_cost(process)} |")
@@ -122,7 +122,7 @@ def _cost(process: psutil.Process) -> str:
 
 def _start_s(browser: Browser, arguments: list[str]) -> float:
     began_s = time.time()
-    with _command(*arguments) as (_, url), _moving_page(browser, url) as page:
+    with _command(*arguments) as (_, url), moving_page(browser, url) as page:
         return float(page.evaluate("paints[1][0]")) - began_s
 
 
@@ -143,7 +143,7 @@ def _command(*arguments: str) -> Iterator[tuple[psutil.Process, str]]:
 
 
 @contextmanager
-def _moving_page(browser: Browser, url: str) -> Iterator[Page]:
+def moving_page(browser: Browser, url: str) -> Iterator[Page]:
     with browser.new_page(viewport={"width": 1366, "height": 768}) as page:
         page.set_default_timeout(_PATIENCE_MS)
         page.add_init_script(_PROBE)
