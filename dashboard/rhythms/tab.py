@@ -2,7 +2,7 @@
 
 from concurrent.futures import Future
 from html import escape
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from bokeh.layouts import column, row
 from bokeh.models import LayoutDOM
@@ -110,11 +110,11 @@ class RhythmsTab:
         self._words.text = _words(recent, locking)
 
 
-def _select(name: str, options: list[tuple[str, str]]) -> Select:
-    return Select(name=name, options=[*options], value=options[0][0], sizing_mode="stretch_width", stylesheets=[STYLE])
+def _select(name: str, options: list[Any]) -> Select:
+    return Select(name=name, options=options, value=options[0][0], sizing_mode="stretch_width", stylesheets=[STYLE])
 
 
-def _offer(select: Select, options: list[tuple[str, str]]) -> None:
+def _offer(select: Any, options: list[tuple[str, str]]) -> None:
     """Replace all options but the first, which is also the fall-back."""
     first = select.options[0]
     select.options = [first, *options]
@@ -129,7 +129,7 @@ def _column(width_percent: int, *children: LayoutDOM) -> LayoutDOM:
 def _words(recent: Recent, chosen: Locking) -> str:
     lines = []
     if follows := recent.following:
-        lines.append(f"<p class='{'doubt' if follows.follows is False else ''}'>Pacer: {escape(follows.words)}</p>")
+        lines.append(f"<p class='{'doubt' if follows.follows is False else ''}'>{escape(follows.words)}</p>")
     rows = "".join(_locking_row(locking) for locking in recent.stretch.lockings)
     lines.append(f"<table><tr><th></th><th>locked</th><th>chance</th><th>p</th></tr>{rows}</table>")
     if chosen.locked_percent is None:

@@ -40,7 +40,7 @@ def breathing_warnings(traces: Traces, start_s: float, end_s: float, settings: S
     if in_band_s >= max(LEAST_IN_BAND_S, LEAST_IN_BAND_SHARE * periods_s.sum()):
         warnings.append(
             f"Breathing lay inside the band ({settings.band_hz[0]:g}-{settings.band_hz[1]:g} Hz) for "
-            f"{100 * in_band_s / periods_s.sum():.0f} % of the time. It then drives both signals, which can raise S."
+            f"{100 * in_band_s / periods_s.sum():.0f} % of the time. It drives both signals and can raise S."
         )
     if holds_s := _holds_s(resp, breaths[:, 0] / GRID_HZ, periods_s):
         warnings.append(f"{_listed('breath hold', holds_s, first_s)}. A hold disturbs both slow waves.")

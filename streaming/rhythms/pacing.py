@@ -32,7 +32,7 @@ def following(traces: Traces, start_s: float, pacing: Pacing, now_s: float | Non
     end_s = min(now_s, len(series) / GRID_HZ)
     rate_hz = pacing.frequency_hz(max(end_s - start_s, 0))
     if not has_sensor and not DERIVED_BAND_HZ[0] <= rate_hz <= DERIVED_BAND_HZ[1]:
-        return Following(None, "Cannot tell at this rate without a breathing sensor")
+        return Following(None, "Cannot tell if this pace is kept without a breathing sensor")
     judged_s = max(JUDGED_BREATHS / rate_hz, LEAST_JUDGED_S)
     if end_s - judged_s < start_s:
         return Following(None, "Watching the first breaths")

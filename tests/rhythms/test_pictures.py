@@ -89,7 +89,7 @@ def test_the_tab_shows_the_order_the_ramp_and_the_pacer(ramp_traces):
     assert "7:2*" in tab.root.select_one({"name": "rhythm_epochs"}).data["label"]
 
     words = shown(RhythmsTab(SETTINGS, DARK), ramp_traces, (RAMP,))
-    assert "Pacer: Following" in words
+    assert "Following: " in words
     assert "1:1 band: R-R 0.06" in words
 
 
