@@ -21,7 +21,7 @@ from streaming.table import Table
 
 RR, PULSE, RESP = range(SERIES)
 REVISED_POINTS = 60
-RESP_MEAN_POINTS = 3
+SERIES_SETTLED_BY_POINTS = 150  # even for the slowest heart
 OVERDUE_BEATS, OVERDUE_MARGIN_S = 1.5, 0.4  # a compensatory pause, and the time that a beat takes to be announced
 LONGEST_MENDING_BEATS = 5
 _GOOD = int(Quality.GOOD)
@@ -42,6 +42,7 @@ class KnownSeries:
         self._beats, self._beat_quality = Table(2), Table(dtype=np.uint8)
         self._mender = IntervalMender(self._beats, self._beat_quality)
         self._listed_rows = 0
+        self._resp_started = False
         self._rr_start = self._pulse_start = 0
 
     def reach(self) -> tuple[int, int | None]:
@@ -59,11 +60,16 @@ class KnownSeries:
         """Move on by one grid point, which must be within reach."""
         self.now += 1
         now, analyzer = self.now, self._analyzer
-        resp = analyzer.resp_decimator.bins
-        _move_on(self.values, resp.buffer, now - self._delay_points.get("resp", 0), resp.count)
+        resp, resp_known = analyzer.resp_decimator.bins, now - self._delay_points.get("resp", 0)
+        self._resp_started = _move_on(self.values, resp.buffer, resp_known, resp.count, self._resp_started)
         is_heart_good = self._revise_rr()
         self.is_good = self._revise_pulse() and is_heart_good
         self.start = max(self._rr_start, self._pulse_start)
+        # Taking over the settled values, once they surely exist, lets the estimate run into settled φ without a step.
+        old = now - SERIES_SETTLED_BY_POINTS
+        for row, settled in ((RR, analyzer.rr.values), (PULSE, analyzer.pulse.values)):
+            if self.start <= old < settled.count and not math.isnan(value := settled.buffer.item(old)):
+                self.values[row, -1 - SERIES_SETTLED_BY_POINTS] = value
 
     def _revise_rr(self) -> bool:
         now, known, beats = self.now, self._beats, self._analyzer.detector.beats
@@ -105,19 +111,17 @@ class KnownSeries:
 
 
 @kernel
-def _move_on(values: Floats, resp_bins: Floats, known: int, arrived: int) -> None:
-    """Drop the oldest point and repeat the newest. Respiration gets a new value, if it has one."""
+def _move_on(values: Floats, resp_bins: Floats, known: int, arrived: int, resp_started: bool) -> bool:
+    """Drop the oldest point and repeat the newest. Respiration takes its new value. Returns if it ever had one."""
     for row in range(SERIES):
         for point in range(values.shape[1] - 1):
             values[row, point] = values[row, point + 1]
-    if RESP_MEAN_POINTS <= known <= arrived:
-        mean = 0.0
-        for point in range(known - RESP_MEAN_POINTS, known):
-            mean += resp_bins[point] / RESP_MEAN_POINTS
-        if not math.isnan(mean):
-            first = 0 if values[RESP, -1] == 0 else values.shape[1] - 1  # the very first value is no step from 0
-            for point in range(first, values.shape[1]):
-                values[RESP, point] = mean
+    if 0 < known <= arrived and not math.isnan(resp_bins[known - 1]):
+        first = values.shape[1] - 1 if resp_started else 0  # the very first value is no step from 0
+        for point in range(first, values.shape[1]):
+            values[RESP, point] = resp_bins[known - 1]
+        return True
+    return resp_started
 
 
 @kernel
@@ -167,14 +171,14 @@ def _revise_from_bins(
         elif bad_points > LONGEST_BRIDGE_POINTS:
             start = max(start, point + 1)
 
-    series, filled, newest_centre = values[PULSE], -1, -1
+    series, filled = values[PULSE], -1
     for point in range(max(first, start), known):
         # A beat's interval is noted at its end, about half a second after its middle.
         half = max(values[RR, min(point + 2, now) - origin] * GRID_HZ, 1.0) / 2
         reach = math.ceil(half - 0.5)
         if point - reach < first or point + reach >= known:
             continue
-        mean, newest_centre = 0.0, point
+        mean = 0.0
         for offset in range(-reach, reach + 1):
             mean += good[point + offset - first] * min(half + 0.5 - abs(offset), 1.0) / (2 * half)
         if math.isnan(mean):
@@ -187,8 +191,13 @@ def _revise_from_bins(
             for earlier in range(point - origin):
                 series[earlier] = mean
         series[point - origin], filled = mean, point
-    if filled < 0:
-        return max(start, known), False
+    if filled < 0:  # not one whole beat, however short each fault was
+        return max(start, known - LONGEST_BRIDGE_POINTS), False
+
+    # From there on, hold the mean of the beat that ends with the newest bin.
+    width, newest = max(values[RR, -1] * GRID_HZ, 1.0), 0.0
+    for back in range(min(math.ceil(width), known - first)):
+        newest += good[known - 1 - back - first] * min(width - back, 1.0) / width
     for point in range(filled + 1, now + 1):
-        series[point - origin] = series[filled - origin]
-    return start, filled == newest_centre and bad_points == 0
+        series[point - origin] = series[filled - origin] if math.isnan(newest) else newest
+    return start, not math.isnan(newest)

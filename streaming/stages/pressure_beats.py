@@ -7,7 +7,7 @@ import numpy as np
 from acquisition.jit import kernel
 from streaming.grid import Codes, Floats
 from streaming.quality import Quality
-from streaming.stages.pulse_faults import STROKE_TICKS
+from streaming.stages.pulse_state import STROKE_TICKS
 from streaming.stages.pulse_ticks import HIGH, LOW, MEAN, TICK_HZ, TICKS_PER_POINT
 from streaming.table import Table
 

@@ -38,7 +38,8 @@ class ProvisionalPhase:
         self._analyzer, self._keep_lags = analyzer, keep_lags
         self._known = KnownSeries(analyzer, HALF_KERNEL_POINTS + SETTLED_BY_POINTS)
         self._forecast = JointForecast()
-        self._extended = np.empty((2, 2 * HALF_KERNEL_POINTS + SETTLED_BY_POINTS))
+        self._ahead = analyzer.settings.half_window_points  # the slope at the present needs φ this far beyond it
+        self._extended = np.empty((2, 2 * HALF_KERNEL_POINTS + SETTLED_BY_POINTS + self._ahead))
         taps = design_kernel(analyzer.settings.band_hz)[::-1]
         self._taps = np.array([taps.real, taps.imag])
         self._resp_is_silent = False
@@ -87,7 +88,7 @@ class ProvisionalPhase:
         if self._has_estimate():
             phi = self._estimate(min(SETTLED_BY_POINTS, now + 1), self._old_phi)[-1]
             for column, lag_s in enumerate(LAGS_S):
-                lagged.buffer[now - points_before(lag_s), column] = phi[-1 - points_before(lag_s)]
+                lagged.buffer[now - points_before(lag_s), column] = phi[-1 - self._ahead - points_before(lag_s)]
 
     def _continue_settled(self) -> Provisional | None:
         analyzer, now = self._analyzer, self._known.now
@@ -101,16 +102,19 @@ class ProvisionalPhase:
         if points <= 0 or not self._has_estimate() or analyzer.detector.state != Quality.GOOD:
             return None
         z_rr, z_pulse, phi = self._estimate(points, self._newest_phi)
-        half = settings.half_window_points
         flat = np.empty(points, np.bool_)
-        _mark_flat(np.concatenate((settled[max(0, len(settled) - half) :], phi)), half, float(settings.slope), flat)
-        return Provisional(now + 1 - points, z_rr, z_pulse, phi, flat, bool(flat[-1]))
+        before = settled[max(0, len(settled) - self._ahead) :]
+        _mark_flat(np.concatenate((before, phi)), self._ahead, float(settings.slope), flat)
+        # In step begins as an epoch does, with a flat run of the shortest length, and then lasts while φ stays flat.
+        was_in_step = self.current is not None and self.current.in_step
+        in_step = bool(flat[-1] if was_in_step else flat[-1 - settings.min_epoch_points :].all())
+        return Provisional(now + 1 - points, z_rr[:points], z_pulse[:points], phi[:points], flat, in_step)
 
     def _estimate(self, points: int, phi_before: float) -> tuple[Complexes, Complexes, Floats]:
-        """Both analytic signals and φ at the newest points; NaN before the latest break."""
+        """Both analytic signals and φ at the newest points and those ahead; NaN before the latest break."""
         known = self._known
         self._forecast.extend(known.values, self._extended)
-        z, phi = np.empty((2, points), np.complex128), np.empty(points)
+        z, phi = np.empty((2, points + self._ahead), np.complex128), np.empty(points + self._ahead)
         _filter(self._extended, self._taps, known.start - (known.now + 1 - points), float(phi_before), z, phi)
         return z[RR], z[PULSE], phi
 
@@ -139,7 +143,7 @@ def _filter(extended: Floats, taps: Floats, start: int, last: float, z: Complexe
 
 @vector_kernel
 def _mark_flat(phi: Floats, half: int, most_slope: float, flat: Flags) -> None:
-    """For the last points of φ. Those whose window reaches past the present take the newest whole window's verdict."""
+    """For the last points of φ that have a whole window."""
     for point in range(len(flat)):
-        centre = min(len(phi) - len(flat) + point, len(phi) - 1 - half)
+        centre = len(phi) - half - len(flat) + point
         flat[point] = centre >= half and abs(slope_cycles_per_s(phi[centre - half : centre + half + 1])) <= most_slope
