@@ -5,7 +5,7 @@ import {setText} from "./words.js"
 
 const SHOWN_S = 10
 // A slot keeps its lowest and highest sample, so that no R peak is thinned away. Slow signals need fewer slots.
-const SLOT_S = {ecg: 0.02, pulse: 0.04, resp: 0.16}
+const SLOT_S = {ecg: 0.02, pulse: 0.04, resp: 0.05}
 const LANE = {marks: 0.05, bottom: 0.04, top: 0.77} // shares of a lane's height; its caption is above them
 const LEAST_FILL = 0.55 // a trace that fills less of its lane is scaled anew
 const MARGIN = 0.08

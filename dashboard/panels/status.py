@@ -30,7 +30,9 @@ def without_final_silence(snapshot: Snapshot, monitor: "Monitor") -> Snapshot:
 def status_parts(snapshot: Snapshot, monitor: "Monitor", refusal: str | None) -> Parts:
     over = snapshot.ended or monitor.stored.is_set()
     state = "finished" if snapshot.ended else "finishing" if over else "stale" if is_stale(snapshot) else "live"
-    speed = "" if snapshot.speed == 1 or over else f"{_round_speed(snapshot.speed)}× speed"
+    speed = f"{_round_speed(snapshot.speed)}× speed"
+    if snapshot.speed == 1 or over or monitor.source_description.endswith("×"):  # a replay names its own
+        speed = ""
     step = None if over else snapshot.protocol.step
     return {
         "#page": {"state": state},

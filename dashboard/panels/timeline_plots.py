@@ -68,7 +68,7 @@ def timeline_plots(theme: Theme) -> list[Plot]:
 
 def _timeline_plot(name: str, time: Range1d, theme: Theme) -> Plot:
     plot = bare_plot(name, time, fixed_range(0, 1, f"{name} values"))
-    ticker = BasicTicker(desired_num_ticks=4 if name == "phi" else 3, min_interval=1)
+    ticker = BasicTicker(desired_num_ticks=3, min_interval=1 if name == "phi" else 10)
     plot.add_layout(_axis(theme, ticker), "left")
     plot.add_layout(Grid(dimension=1, ticker=ticker, grid_line_color=theme.grid))
     zoom = WheelZoomTool(dimensions="width", maintain_focus=False, zoom_on_axis=False)

@@ -51,6 +51,8 @@ def main() -> None:
     with headless_chromium() as browser, TemporaryDirectory() as scratch:
         _print_drawing(browser)
         _print_server(browser, Path(scratch))
+        _print_starts(browser)
+        _print_notices(browser)
     print(f"\nLoad average at the end: {psutil.getloadavg()[0]:.1f} on {psutil.cpu_count()} cores.")
 
 
@@ -106,6 +108,8 @@ def _print_server(browser: Browser, folder: Path) -> None:
         time.sleep(4)
         print(f"| no browser (baseline) | {_cost(process)} |", flush=True)
 
+
+def _print_starts(browser: Browser) -> None:
     print(f"\n| Start to moving traces, browser already open | Best of {STARTS} | Median |")
     print("|---|---|---|")
     for arguments in (["monitor", "sim"], ["demo"]):
@@ -113,6 +117,28 @@ def _print_server(browser: Browser, folder: Path) -> None:
         print(f"| `{' '.join(arguments)}` | {min(starts_s):.2f} s | {np.median(starts_s):.2f} s |")
     imports_s = [_import_s() for _ in range(STARTS)]
     print(f"| importing numba and Bokeh alone (baseline) | {min(imports_s):.2f} s | {np.median(imports_s):.2f} s |")
+
+
+def _print_notices(browser: Browser) -> None:
+    print("\n| Until the page shows it | Time |")
+    print("|---|---|")
+    with StagedRun() as run, moving_page(browser, run.url) as page:
+        run.source.silent = True
+        print(f"| the data stop | {_wait_s(page, 'state', 'stale'):.2f} s |")
+    with _command("monitor", "sim") as (process, url), moving_page(browser, url) as page:
+        for event, cause, link in (
+            ("the server hangs", process.suspend, "lost"),
+            ("it answers again", process.resume, "open"),
+            ("it dies", process.kill, "lost"),
+        ):
+            cause()
+            print(f"| {event} | {_wait_s(page, 'link', link):.2f} s |")
+
+
+def _wait_s(page: Page, key: str, value: str) -> float:
+    began_s = time.monotonic()
+    page.wait_for_function(f"document.body.dataset.{key} === '{value}'", polling=20)
+    return time.monotonic() - began_s
 
 
 def _cost(process: psutil.Process) -> str:
