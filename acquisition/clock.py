@@ -18,10 +18,11 @@ OUTRUN_FACTOR = 1.4
 
 BIN_S = 1.0
 LEAST_BINS = 6
+BINS_PER_FIT = 3
 MOST_BINS = 300
-SCATTERS_FOR_CONFIDENCE = 10.0
-LONE_TOLERANCE_S = 0.05
-SHARED_TOLERANCE_S = 0.004
+# The count must stray from the fitted line by a tolerance plus so many times the sightings' scatter about it.
+LONE_TOLERANCE_S, LONE_SCATTERS = 0.05, 10.0
+SHARED_TOLERANCE_S, SHARED_SCATTERS = 0.003, 2.0
 STEERING_S = 5.0
 MOST_STEERING = 0.005
 
@@ -71,7 +72,7 @@ class SampleClock:
         self._fitted = False
         self._anchor = Sighting(0, 0.0)
         self._pace_hz = rate_hz
-        self._bin = 0
+        self._bin = self._unfitted_bins = 0
         self._earliest: tuple[int, float] | None = None
         self._delays: deque[tuple[int, float]] = deque(maxlen=MOST_BINS)
 
@@ -92,7 +93,9 @@ class SampleClock:
         if self._earliest is not None and counted_s // BIN_S > self._bin:
             self._delays.append(self._earliest)
             self._earliest = None
-            if len(self._delays) >= LEAST_BINS:
+            self._unfitted_bins += 1
+            if len(self._delays) >= LEAST_BINS and self._unfitted_bins >= BINS_PER_FIT:
+                self._unfitted_bins = 0
                 self._refit()
         self._bin = int(counted_s // BIN_S)
         if self._earliest is None or delay_s < self._earliest[1]:
@@ -113,10 +116,9 @@ class SampleClock:
             scatter_s = np.sort(np.abs(delays_s - delay_now_s - slope * samples))[len(samples) * 2 // 3]
             drift_s = abs(slope * (samples[-1] - samples[0]))
             if self._shared:
-                excess_s = max(drift_s, abs(delay_now_s)) - SHARED_TOLERANCE_S
+                self._fitted = max(drift_s, abs(delay_now_s)) > SHARED_TOLERANCE_S + SHARED_SCATTERS * scatter_s
             else:
-                excess_s = drift_s - LONE_TOLERANCE_S
-            self._fitted = excess_s > SCATTERS_FOR_CONFIDENCE * scatter_s
+                self._fitted = drift_s > LONE_TOLERANCE_S + LONE_SCATTERS * scatter_s
         if self._fitted:
             self._steer(period_s, self.count / self._first_rate_hz + delay_now_s)
 

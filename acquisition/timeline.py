@@ -19,6 +19,7 @@ LATE_S = 0.15
 MEMORY_S = 1.2
 HOLD_S = 1.5
 CAUGHT_UP_S = 0.05
+LEAST_LEVEL_S = 0.1
 TURN_TOLERANCE_S = 0.1
 LEAST_PAUSE_S = 1.0
 REPORTED_RATE_ERROR = 0.001
@@ -42,6 +43,7 @@ class Timed(NamedTuple):
 class _Batch:
     samples: Samples
     last: int  # the number of its last sample
+    skips: bool  # samples are missing in or before it
     asked_s: float
     seen_s: float
 
@@ -52,12 +54,12 @@ class Timeline:
     def __init__(self, name: str, declared_hz: float, *, turn: int = 1, shared: bool = False, may_outrun: bool) -> None:
         self.clock: SampleClock | None = None  # until the first samples have shown the pace
         self.outruns = False
+        self.last_sample = -1  # the number of the newest sample taken in
         self._name = name
         self._declared_hz = declared_hz
         self._turn = turn
         self._shared = shared
         self._may_outrun = may_outrun
-        self.last_sample = -1
         self._drift_s = 0.0
         self._interrupted = False
         self._held: list[_Batch] = []
@@ -92,9 +94,10 @@ class Timeline:
         `drift_s` is added to both to reach the clock that streams share.
         """
         if len(samples.steps):
-            self.last_sample += int(samples.steps.sum())
+            advance = int(samples.steps.sum())
+            self.last_sample += advance
             self._drift_s = drift_s
-            self._held.append(_Batch(samples, self.last_sample, asked_s, seen_s))
+            self._held.append(_Batch(samples, self.last_sample, advance > len(samples.steps), asked_s, seen_s))
             if self.clock is None:
                 sightings = [Sighting(batch.last, batch.seen_s) for batch in self._held]
                 if pace := judge_pace(sightings, self._declared_hz, may_outrun=self._may_outrun):
@@ -127,24 +130,43 @@ class Timeline:
         self._sort_held()
 
     def _sort_held(self) -> None:
+        if self.outruns:
+            if self._interrupted and self._held:
+                self._insert(0, 0, self._periods(self._held[0].seen_s - self._on_time[-1].time_s))
+            self._release(len(self._held))
+        self._distrust_leaps()
         while self._held:
-            if self.outruns:
-                if self._interrupted:
-                    self._insert(0, 0, self._periods(self._held[0].seen_s - self._on_time[-1].time_s))
-                self._release(len(self._held))
-                return
             lateness_s = self._lateness_s(self._held)
-            caught_up = [index for index, late_s in enumerate(lateness_s) if late_s < LATE_S]
-            if caught_up and not self._interrupted:
-                self._release(caught_up[0] + 1)
-                continue
-            now_s = self._held[-1].asked_s
-            older = sum(batch.asked_s < now_s - HOLD_S / 2 for batch in self._held[:-1])
-            if now_s - self._held[0].asked_s < HOLD_S or not older:
+            caught_up = next((index for index, late_s in enumerate(lateness_s) if late_s < LATE_S), None)
+            if caught_up is not None and not self._interrupted:
+                batch = self._held[caught_up]
+                self._release(caught_up + 1, on_time=lateness_s[caught_up] + batch.seen_s - batch.asked_s < LATE_S)
+            elif not self._judge_late(lateness_s):
                 return
-            if min(lateness_s[older:]) < min(lateness_s[:older]) - CAUGHT_UP_S:
-                return
+
+    def _judge_late(self, lateness_s: list[float]) -> bool:
+        """Deal with some of the held batches, all of which are late. False while it is too early to tell."""
+        now_s = self._held[-1].asked_s
+        older = sum(batch.asked_s < now_s - HOLD_S / 2 for batch in self._held[:-1])
+        if now_s - self._held[0].asked_s < HOLD_S or not older:
+            return False
+        level_s, newer_level_s = min(lateness_s[:older]), min(lateness_s[older:])
+        if newer_level_s < level_s - CAUGHT_UP_S:
+            return False
+        at_level = [index for index, late_s in enumerate(lateness_s) if late_s < level_s + CAUGHT_UP_S]
+        lasted_s = self._held[at_level[-1]].asked_s - self._held[at_level[0]].asked_s
+        if at_level[-1] < older and lasted_s < LEAST_LEVEL_S and not self._interrupted:
+            self._release(at_level[-1] + 1, on_time=False)  # a burst that the loss cut short, and so from before it
+        else:
             self._place_gap(self._held[:older])
+        return True
+
+    def _distrust_leaps(self) -> None:
+        """A counter that leaps further than time has passed belongs to a device that restarted."""
+        for index, batch in enumerate(self._held):
+            if batch.skips and (early_s := -self._lateness_s([batch], at_most=True)[0]) > LATE_S:
+                row = int(batch.samples.steps.argmax())
+                self._insert(index, row, -min(self._periods(early_s), int(batch.samples.steps[row]) - 2))
 
     def _lateness_s(self, batches: list[_Batch], *, at_most: bool = False) -> list[float]:
         assert self.clock is not None
@@ -156,17 +178,17 @@ class Timeline:
         """These batches settled at a new delay: account for it, and make it the normal one."""
         lateness_s = self._lateness_s(batches, at_most=True)
         late_s = min(lateness_s)
-        settled = next(index for index, each_s in enumerate(lateness_s) if each_s < late_s + CAUGHT_UP_S)
+        reached = next(index for index, each_s in enumerate(lateness_s) if each_s < late_s + CAUGHT_UP_S)
+        settled_s = batches[reached].asked_s + LEAST_LEVEL_S
         # Samples that waited in a buffer come first and are older than the loss, which then shows as a seam.
-        seams = [(index, row) for index in range(settled + 1) for row in np.flatnonzero(batches[index].samples.seams)]
-        if self._interrupted:
-            self._insert(0, 0, self._periods(late_s))
-        elif lost := self._lost(late_s, at_seam=bool(seams)):
-            self._insert(*(seams[0] if seams else (0, 0)), lost)
+        suspects = self._held[: 1 + sum(batch.asked_s < settled_s for batch in self._held)]
+        seams = [(index, row) for index, batch in enumerate(suspects) for row in np.flatnonzero(batch.samples.seams)]
+        index, row = seams[0] if seams and not self._interrupted else (0, 0)
+        self._insert(index, int(row), self._periods(late_s) if self._interrupted else self._lost(late_s, bool(seams)))
         self._on_time.clear()
-        self._release(lateness_s.index(late_s) + 1)
+        self._release(max(index, lateness_s.index(late_s)) + 1)
 
-    def _lost(self, late_s: float, *, at_seam: bool) -> int:
+    def _lost(self, late_s: float, at_seam: bool) -> int:
         assert self.clock is not None
         turn_s = self._turn / self.clock.rate_hz
         turns = round(late_s / turn_s)
@@ -181,10 +203,10 @@ class Timeline:
 
     def _insert(self, index: int, row: int, lost: int) -> None:
         self._held[index].samples.steps[row] += lost
+        self._held[index].skips = True
         for batch in self._held[index:]:
             batch.last += lost
         self.last_sample += lost
-        self._interrupted = False
 
     def _release(self, count: int, *, on_time: bool = True) -> None:
         """Time the first `count` held batches. The last of them shows when samples are due."""
@@ -192,8 +214,9 @@ class Timeline:
             return
         assert self.clock is not None
         released, self._held = self._held[:count], self._held[count:]
+        self._interrupted = False
         for batch in released:
-            self._emit(batch.samples, self.clock)
+            self._emit(batch, self.clock)
         if on_time:
             newest = released[-1]
             self._on_time.append(Sighting(newest.last, newest.seen_s))
@@ -205,9 +228,9 @@ class Timeline:
             if not self.outruns:
                 self.clock.observe(Sighting(newest.last, shared_s))
 
-    def _emit(self, samples: Samples, clock: SampleClock) -> None:
-        start = 0
-        for row in np.flatnonzero(samples.steps > 1).tolist():
+    def _emit(self, batch: _Batch, clock: SampleClock) -> None:
+        samples, start = batch.samples, 0
+        for row in np.flatnonzero(samples.steps > 1).tolist() if batch.skips else ():
             if row > start:
                 self._ready.append(Timed(clock.take(row - start), samples.values[start:row]))
             start = row

@@ -67,6 +67,10 @@ class Emulator:
         self._stopping.set()
         self._thread.join()
 
+    @property
+    def is_running(self) -> bool:
+        return self._thread.is_alive()
+
     def run(self) -> None:
         """Until the client has read the last sample. The port is then gone."""
         try:
@@ -115,13 +119,13 @@ class Emulator:
 
     def _attend(self, terminal: Terminal, now_s: float) -> bool:
         """Follow the client's coming and going, and obey it. Returns whether the device is awake."""
+        data, flushed = terminal.read()
+        self.received += data
         if not terminal.has_client:
-            self._firmware.hear(terminal.read()[0], now_s)
+            self._firmware.hear(data, now_s)
             self._awake_s = None
             self._outgoing.clear()
             return False
-        data, flushed = terminal.read()
-        self.received += data
         if self._awake_s is None:
             self._is_booting = bool(self._faults.reset)
             self._awake_s = now_s + (self._faults.reset or SETTLE_S)

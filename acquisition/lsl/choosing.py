@@ -23,7 +23,7 @@ def choose_streams(names: Sequence[str]) -> list[Any]:
         visible = find_streams()
         if all(_matches(name, visible) for name in wanted):
             break
-    chosen = {}
+    chosen: dict[str, Any] = {}
     for name in wanted:
         info = _only_match(name, visible)
         family = [each for each in visible if _is_companion(each, info)]

@@ -1,19 +1,20 @@
 """One incoming stream, followed across restarts of its sender."""
 
 import contextlib
-import time
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from acquisition.errors import InputError
-from acquisition.lsl.library import SEARCH_S, find_named, load_pylsl
+from acquisition.lsl.choosing import is_marker_stream
+from acquisition.lsl.library import find_successor, load_pylsl
 from acquisition.signals import Floats
 from acquisition.threaded import SILENCE_S
 
 CONNECT_S = 10.0
-CORRECTION_WAIT_S = 3.0
+CORRECTION_WAIT_S = 5.0
+SEARCH_PAUSE_S = 1.0
 MOST_ROWS_PER_PULL = 4096
 MOST_MARKERS_PER_PULL = 64
 BUFFERED_ROWS = 1_000_000
@@ -28,23 +29,27 @@ class Pulled(NamedTuple):
 
 
 class Inlet:
-    """`pull` never blocks for long, and raises nothing when the sender goes away."""
+    """`pull` raises nothing when the sender goes away, and finds it again when it returns."""
 
     def __init__(self, found: Any) -> None:
         self._pylsl = load_pylsl()
         self.name: str = found.name()
         self.problem: str | None = None
-        self._is_text = found.channel_format() == self._pylsl.cf_string
-        self._search: Future[list[Any]] | None = None
-        self._searcher = ThreadPoolExecutor(1, "lsl-search")
-        self._is_restart = False
+        self._is_markers = is_marker_stream(found)
         try:
-            self._connect(found)
+            self._inlet, self.info = self._open(found)
         except RuntimeError:
             raise InputError(
                 f"The LSL stream {self.name!r} on {found.hostname()} was found but does not connect; "
                 "check that it still runs, and that no firewall blocks TCP ports 16572-16603."
             ) from None
+        self._sender = found
+        self._heard_s: float = self._pylsl.local_clock()
+        self._connected_s = self._searched_s = self._heard_s
+        self._has_spoken = self._is_restart = self._correction_failed = False
+        self._correction_s: float | None = None
+        self._search: Future[Any] | None = None
+        self._searcher = ThreadPoolExecutor(1, "lsl-search")
 
     @property
     def silent_s(self) -> float:
@@ -55,33 +60,34 @@ class Inlet:
         if not self._correction_failed:
             with contextlib.suppress(RuntimeError):
                 self._correction_s = self._inlet.time_correction(0.0)
-        if self._correction_s is None and time.monotonic() - self._connected_s > CORRECTION_WAIT_S:
+        if self._correction_s is None and self._pylsl.local_clock() - self._connected_s > CORRECTION_WAIT_S:
             self._correction_s, self._correction_failed = 0.0, True
         return self._correction_s
 
     def pull(self) -> Pulled | None:
-        if self._search is not None and self._search.done():
-            self._adopt_successor(self._search.result())
-            self._search = None
         try:
-            most = MOST_MARKERS_PER_PULL if self._is_text else MOST_ROWS_PER_PULL
+            most = MOST_MARKERS_PER_PULL if self._is_markers else MOST_ROWS_PER_PULL
             values, stamps_s = self._inlet.pull_chunk(0.0, most, as_numpy=True)
         except RuntimeError:
             values, stamps_s = np.empty(0), np.empty(0)
-        if not len(stamps_s):
-            # liblsl recovers only a sender that kept its source_id, which few do, so look for it by name too.
-            if self._search is None and self.silent_s > SILENCE_S:
-                self._search = self._searcher.submit(self._find_successor)
+        arrived_s = self._pylsl.local_clock()
+        was_silent = arrived_s - self._heard_s > SILENCE_S
+        if len(stamps_s) and was_silent and self._has_spoken and not (self._is_markers or self._is_restart):
+            # liblsl reconnects unannounced to a sender that kept its source_id, even at another rate.
+            self._note_sender(find_successor(self._sender))
+        if not len(stamps_s) or self.problem:
+            if was_silent:
+                self._look_for_sender(arrived_s)
             return None
-        self._heard_s = self._pylsl.local_clock()
+        self._heard_s, self._has_spoken, self._search = self._pylsl.local_clock(), True, None
         is_restart, self._is_restart = self._is_restart, False
-        return Pulled(values.copy(), stamps_s.copy(), self._heard_s, is_restart)
+        return Pulled(values.copy(), stamps_s.copy(), arrived_s, is_restart)
 
     def close(self) -> None:
         self._searcher.shutdown(wait=False, cancel_futures=True)
         self._inlet.close_stream()
 
-    def _connect(self, found: Any) -> None:
+    def _open(self, found: Any) -> tuple[Any, Any]:
         buffered_s = int(np.clip(BUFFERED_ROWS / (found.nominal_srate() or np.inf), *BUFFERED_S))
         # Recovery stays on: without it liblsl discards what it holds the moment that the sender closes.
         inlet = self._pylsl.StreamInlet(found, max_buflen=buffered_s, recover=True)
@@ -89,34 +95,40 @@ class Inlet:
         with contextlib.suppress(RuntimeError):
             inlet.time_correction(0.0)  # starts the measurement
         inlet.open_stream(CONNECT_S)
-        self._inlet, self.info = inlet, info
-        self._correction_s: float | None = None
-        self._correction_failed = False
-        self._connected_s = time.monotonic()
-        self._heard_s: float = self._pylsl.local_clock()
+        return inlet, info
 
-    def _find_successor(self) -> list[Any]:
-        found = find_named(self.name, SEARCH_S)
-        if any(info.uid() == self.info.uid() for info in found):
-            time.sleep(SEARCH_S)  # it is only quiet
-            return []
-        return found
-
-    def _adopt_successor(self, found: list[Any]) -> None:
-        if not found or self.silent_s < SILENCE_S or self._inlet.samples_available():
+    def _look_for_sender(self, now_s: float) -> None:
+        """liblsl recovers only a sender that kept its source_id, which few do, so look by name too."""
+        if self._search is None:
+            if now_s - self._searched_s > SEARCH_PAUSE_S:
+                self._search = self._searcher.submit(find_successor, self._sender)
             return
-        old = self.info
-        # On another machine, a stream of the same name may be another bed's.
-        same = [
-            each for each in found if each.hostname() == old.hostname() or each.source_id() == old.source_id() != ""
-        ]
-        for info in same[:1]:
-            if _layout(info) != _layout(old):
-                self.problem = "it came back with other channels or another rate"
+        if not self._search.done():
+            return
+        found, previous = self._search.result(), self._sender
+        self._search, self._searched_s = None, now_s
+        if self._note_sender(found):
+            try:
+                inlet, _ = self._open(found)
+            except RuntimeError:
+                self._sender = previous
                 return
-            with contextlib.suppress(RuntimeError):
-                self._connect(info)
-                self._is_restart, self.problem = True, None
+            if not self._inlet.samples_available():  # otherwise liblsl was first, and has the earlier samples
+                self._inlet = inlet
+
+    def _note_sender(self, found: Any | None) -> bool:
+        """Whether this is a new run of the sender, and one that can be used."""
+        if found is None or found.uid() == self._sender.uid():
+            return False
+        self._sender = found
+        if _layout(found) != _layout(self.info):
+            self.problem = f"restart it as it was, with {self.info.channel_count()} channel(s)"
+            self.problem += f" at {self.info.nominal_srate():g} Hz"
+            return False
+        self.problem, self._is_restart = None, True
+        self._correction_s, self._correction_failed = None, False
+        self._connected_s = self._pylsl.local_clock()
+        return True
 
 
 def _layout(info: Any) -> tuple[int, float, int]:

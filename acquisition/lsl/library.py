@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import sys
 from functools import cache
 from pathlib import Path
@@ -11,11 +12,14 @@ from acquisition.errors import InputError
 
 # Queries to known peers start half a second into a search, and only they reach every outlet of a machine.
 SEARCH_S = 1.0
-FATAL_ERRORS_ONLY = "[log]\nlevel = -3\n"
+FATAL_ONLY = "[log]\nlevel = -3\n"
+ERRORS_ONLY = "[log]\nlevel = -2\n"
 
 
 @cache
 def load_pylsl() -> Any:
+    # A program that already uses pylsl may have given it settings of its own.
+    is_first = "pylsl" not in sys.modules
     try:
         import pylsl
     except (ImportError, OSError, RuntimeError):
@@ -23,22 +27,28 @@ def load_pylsl() -> Any:
             "LSL needs the liblsl library, which could not be loaded; reinstall pylsl, "
             "or set PYLSL_LIB to the library's file (not its folder)."
         ) from None
-    # Settings given in code beat every file, so they are given only when the user has none.
-    if not _has_user_settings():
+    if is_first and (settings := quiet_settings()) is not None:
         with contextlib.suppress(AttributeError, NotImplementedError):  # liblsl before 1.17.7
-            pylsl.set_config_content(FATAL_ERRORS_ONLY)
+            pylsl.set_config_content(settings)
     return pylsl
 
 
-def _has_user_settings() -> bool:
-    homes = [os.environ.get("HOME"), os.environ.get("USERPROFILE"), os.path.expanduser("~")]  # noqa: PTH111
-    folders = [Path(), Path("/etc/lsl_api"), *(Path(home, "lsl_api") for home in homes if home)]
-    has_file = any(os.access(folder / "lsl_api.cfg", os.F_OK) for folder in folders)
-    return has_file or "LSLAPICFG" in os.environ or _LOADED_BY_OTHERS
-
-
-# A program that uses pylsl itself may have given its settings in code.
-_LOADED_BY_OTHERS = "pylsl" in sys.modules
+def quiet_settings() -> str | None:
+    """The user's settings word for word, with liblsl's chatter off. None where liblsl should read them itself."""
+    homes = [home for key in ("HOME", "USERPROFILE") if (home := os.environ.get(key))]
+    folders = [Path(), *(Path(home, "lsl_api") for home in homes[:1]), Path("/etc/lsl_api")]
+    try:
+        if "LSLAPICFG" in os.environ:
+            path = Path(os.environ["LSLAPICFG"])
+        elif found := [folder / "lsl_api.cfg" for folder in folders if (folder / "lsl_api.cfg").exists()]:
+            path = found[0]
+        else:
+            return FATAL_ONLY if homes else None
+        text = path.read_text(encoding="ascii")
+    except (OSError, UnicodeDecodeError):
+        return None
+    # Errors stay visible, since a mistake in the file makes liblsl fall back to its defaults.
+    return None if re.search(r"\[\s*log\s*\]|log\.|\x00", text) else f"{text}\n{ERRORS_ONLY}"
 
 
 def find_streams(wait_s: float = SEARCH_S) -> list[Any]:
@@ -47,9 +57,14 @@ def find_streams(wait_s: float = SEARCH_S) -> list[Any]:
     return sorted(found.values(), key=lambda info: (info.name(), info.hostname(), info.created_at()))
 
 
-def find_named(name: str, wait_s: float) -> list[Any]:
-    """Returns as soon as one stream of this name has answered."""
-    quote = '"' if "'" in name else "'"
-    if quote in name:
-        return [info for info in find_streams(wait_s) if info.name() == name]
-    return load_pylsl().resolve_bypred(f"name={quote}{name}{quote}", 1, wait_s)
+def find_successor(info: Any) -> Any | None:
+    """This stream, or a new run of its sender. On another machine, the same name may be another bed's."""
+    name, host, source_id = map(_literal, (info.name(), info.hostname(), info.source_id()))
+    same_sender = f"hostname={host} or source_id={source_id}" if info.source_id() else f"hostname={host}"
+    found = load_pylsl().resolve_bypred(f"name={name} and ({same_sender})", 1, SEARCH_S)
+    return min(found, key=lambda each: each.uid() != info.uid(), default=None)
+
+
+def _literal(text: str) -> str:
+    """The text as an XPath 1.0 expression, which has no escapes."""
+    return "concat('" + text.replace("'", "', \"'\", '") + "', '')"

@@ -2,7 +2,7 @@
 
 import socket
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -32,12 +32,11 @@ NOT_LIVE_S = 2.0
 
 
 class LslPublisher:
-    """Call from one thread. `now_s` gives the session time of the newest sample; without it the blocks do."""
+    """Call from one thread, and push blocks as they arrive: their arrival ties session time to LSL's clock."""
 
-    def __init__(self, streams: Sequence[Stream], name: str, now_s: Callable[[], float] | None = None) -> None:
+    def __init__(self, streams: Sequence[Stream], name: str) -> None:
         self._pylsl = load_pylsl()
         self._name = name
-        self._now_s = now_s
         self.names: list[str] = []
         self._outlets: list[Any] = []
         self._signals = [
@@ -48,18 +47,14 @@ class LslPublisher:
         self._phase = self._outlet("-phase", "Synchronization", PHASE_RATE_HZ, PHASE_CHANNELS)
         self._markers = self._outlet(MARKER_SUFFIX, "Markers", 0.0, (Channel("text"),), "string")
         self._last_beat_s = np.nan
-        self._newest_s = 0.0
-        self._offset_s: float | None = None
+        self._newest_s = -np.inf
+        self._offset_s: float = self._pylsl.local_clock()
         self._slew = 0.0
         self._window_start_s = 0.0
         self._least_lag_s = np.inf
 
     def lsl_time_s(self, times_s: Floats) -> Floats:
         """Session times on this machine's LSL clock."""
-        if self._offset_s is None:
-            self._window_start_s = max(self._newest_s, self._now_s() if self._now_s else 0.0)
-            self._offset_s = self._pylsl.local_clock() - self._window_start_s
-        assert self._offset_s is not None
         return times_s + self._offset_s + self._slew * np.maximum(times_s - self._window_start_s, 0)
 
     def push(self, item: Block | Marker) -> None:
@@ -81,7 +76,7 @@ class LslPublisher:
         self._send(self._phase, times_s, rows)
 
     def close(self) -> None:
-        if any(outlet.have_consumers() for outlet in self._outlets):
+        if self._has_consumers():
             time.sleep(LINGER_S)  # liblsl has no flush, and drops what it has not yet sent
         self._outlets, self._signals = [], []
         self._beats = self._phase = self._markers = None
@@ -104,12 +99,18 @@ class LslPublisher:
         if len(times_s):
             outlet.push_chunk(np.array(rows, np.float64), self.lsl_time_s(np.asarray(times_s)).tolist())
 
+    def _has_consumers(self) -> bool:
+        return any(outlet.have_consumers() for outlet in self._outlets)
+
     def _follow_clock(self, time_s: float) -> None:
-        """A device's clock drifts against this machine's. A replay at another speed keeps its own spacing."""
+        """Keep the newest sample's stamp at the present. Once anyone listens, stamps may bend but never jump."""
         if time_s <= self._newest_s:
             return
         previous_s, self._newest_s = self._newest_s, time_s
         lag_s = self._pylsl.local_clock() - self.lsl_time_s(np.array([time_s]))[0]
+        if previous_s < 0 or (lag_s < 0 and not self._has_consumers()):
+            self._offset_s += lag_s
+            lag_s = 0.0
         self._least_lag_s = min(self._least_lag_s, lag_s)
         if previous_s - self._window_start_s >= WINDOW_S:
             self._offset_s = self.lsl_time_s(np.array([previous_s]))[0] - previous_s

@@ -92,7 +92,7 @@ class StampedStream:
         if np.isfinite(stamps_s).all():
             return stamps_s
         last_s = 0.0 if self._last_s is None else self._last_s - self.shift_s
-        return last_s + self._period_s * np.arange(1, len(stamps_s) + 1)
+        return last_s + self._period_s * np.arange(1, len(stamps_s) + 1, dtype=np.float64)
 
     def _on_our_clock(self, stamps_s: Floats, arrived_s: float, is_restart: bool) -> Floats:
         """Where the sender's clock was set anew, only the time spent waiting tells how much has passed."""

@@ -15,12 +15,12 @@ LOCK_BITS = 48
 DISTINCT_BITS = 20
 
 # Rows of the table of places, and its columns.
-COUNTER, CHECKSUM, FIRST_CHANNEL = range(3)
+COUNTER, CHECKSUM, FIRST_CHANNEL = np.arange(3)  # numba would compile a kernel anew for each plain int
 AT, SIZE, LITTLE, SHIFT, MASK, SIGN, SPARE = range(7)
 # Rows of the template.
 BITS, BIT_MASKS = range(2)
 # The decoder's fixed facts and its state.
-TURN, LOCK_FRAMES, DISTINCT, HEADER_SIZE, LAST_COUNT, SKIPPED, TORN, CONSUMED = range(8)
+TURN, LOCK_FRAMES, DISTINCT, HEADER_SIZE, LAST_COUNT, SKIPPED, TORN, POSITION = range(8)
 NO, YES, TOO_EARLY = range(3)
 NEVER = -1
 
@@ -34,7 +34,7 @@ class FrameDecoder:
         self._template = np.array([list(row) for row in frame.template()], np.int64)
         self._places = np.array([_row(frame, each) for each in (frame.counter, frame.checksum, *channels)], np.int64)
         self._rule = checksum_rule(frame.checksum)
-        self._state = np.zeros(CONSUMED + 1, np.int64)
+        self._state = np.zeros(POSITION + 1, np.int64)
         self._state[TURN] = 2**frame.counter.width if frame.counter else 1
         self._state[LOCK_FRAMES] = max(2, math.ceil(LOCK_BITS / frame.evidence_bits))
         self._state[DISTINCT] = frame.evidence_bits >= DISTINCT_BITS and bool(frame.constants)
@@ -53,7 +53,8 @@ class FrameDecoder:
         values, steps, seams = np.empty((most, self.channel_count)), np.empty(most, np.int64), np.empty(most, np.bool_)
         layout = self._template, self._places, self._rule
         count = _decode(np.frombuffer(pending, np.uint8), not data, *layout, self._state, values, steps, seams)
-        self._pending = pending[self._state[CONSUMED] :]
+        self._pending = pending[self._state[POSITION] :]
+        self._state[POSITION] = 0
         return Samples(values[:count], steps[:count], seams[:count])
 
 
@@ -69,17 +70,15 @@ def _row(frame: Frame, place: Place | None) -> list[int]:
 
 
 @kernel
-def _word(data: Bytes, frame: int, places: Integers, row: int) -> int:
+def _word(data: Bytes, frame: int, places: Integers, row: int | np.integer) -> int:
     word, size = 0, places[row, SIZE]
     for index in range(size):
-        word = (word << 8) | np.int64(
-            data[frame + places[row, AT] + (size - 1 - index if places[row, LITTLE] else index)]
-        )
+        word = (word << 8) + data[frame + places[row, AT] + (size - 1 - index if places[row, LITTLE] else index)]
     return word
 
 
 @kernel
-def _number(data: Bytes, frame: int, places: Integers, row: int) -> int:
+def _number(data: Bytes, frame: int, places: Integers, row: int | np.integer) -> int:
     bits = (_word(data, frame, places, row) >> places[row, SHIFT]) & places[row, MASK]
     return (bits ^ places[row, SIGN]) - places[row, SIGN]
 
@@ -102,7 +101,7 @@ def _is_frame(data: Bytes, frame: int, template: Integers, places: Integers, rul
     for row in range(FIRST_CHANNEL, len(places)):
         if places[row, SPARE] and _word(data, frame, places, row) & places[row, SPARE]:
             return NO
-    if rule[KIND] != NONE and compute_checksum(data, frame, rule) != _number(data, frame, places, np.int64(CHECKSUM)):
+    if rule[KIND] != NONE and compute_checksum(data, frame, rule) != _number(data, frame, places, CHECKSUM):
         return NO
     return YES
 
@@ -128,14 +127,14 @@ def _is_confirmed(
     data: Bytes, frame: int, template: Integers, places: Integers, rule: Integers, state: Integers
 ) -> int:
     """Whether the following frames bear out this one's counter, which may itself be damaged."""
-    turn, last, counter = state[TURN], state[LAST_COUNT], np.int64(COUNTER)
-    count = _number(data, frame, places, counter)
+    turn, last = state[TURN], state[LAST_COUNT]
+    count = _number(data, frame, places, COUNTER)
     for ahead in range(1, state[LOCK_FRAMES]):
         later = frame + ahead * template.shape[1]
         verdict = _is_frame(data, later, template, places, rule)
         if verdict != YES:
             return verdict
-        later_count = _number(data, later, places, counter)
+        later_count = _number(data, later, places, COUNTER)
         if state[DISTINCT] and last != NEVER and 0 < (count - last) % turn < (later_count - last) % turn:
             return YES
         if (later_count - count - ahead) % turn:
@@ -156,10 +155,10 @@ def _decode(
     seams: np.ndarray,
 ) -> int:
     size, turn = template.shape[1], state[TURN]
-    frame, found = np.int64(0), 0
+    frame, found = state[POSITION], 0
     while frame + size <= len(data):
         verdict = _is_frame(data, frame, template, places, rule)
-        count = _number(data, frame, places, np.int64(COUNTER))
+        count = _number(data, frame, places, COUNTER)
         locked = state[LAST_COUNT] != NEVER
         step = (count - state[LAST_COUNT]) % turn if locked and turn > 1 else 1
         if verdict == YES:
@@ -187,5 +186,5 @@ def _decode(
         state[LAST_COUNT] = count
         state[SKIPPED] = 0
         frame += size
-    state[CONSUMED] = frame
+    state[POSITION] = frame
     return found

@@ -50,10 +50,12 @@ class Handshake:
             self._hear(LISTEN_S)
             self._refuse_other_device(asked=False)
         bauds = sorted(self._profile.baud, key=lambda baud: baud != self._port.baudrate)
+        decoder = decoder_for(self._profile)
         for attempt, baud in enumerate(itertools.cycle(bauds), start=1):
-            if baud != self._port.baudrate:
+            # Silence from a device that needs no command says nothing against the baud rate.
+            if baud != self._port.baudrate and (self._profile.start or self._heard):
                 self._port.baudrate = baud
-            if self._send_start() and (started := self._first_frames(min(FIRST_FRAME_WAIT_S, patience_s))):
+            if self._send_start() and (started := self._first_frames(decoder, min(FIRST_FRAME_WAIT_S, patience_s))):
                 return started
             self._refuse_other_device(asked=True)
             if self._cancelled.is_set() or (attempt >= len(bauds) and host_time_s() > deadline_s):
@@ -80,8 +82,7 @@ class Handshake:
         self._heard = reply or self._heard
         return False
 
-    def _first_frames(self, wait_s: float) -> Started | None:
-        decoder = decoder_for(self._profile)
+    def _first_frames(self, decoder: Decoder, wait_s: float) -> Started | None:
         replied_last = bool(self._profile.start and self._profile.start[-1].expect)
         judged = False
         for data in itertools.chain([self._after_reply] if replied_last else [], self._arrivals(wait_s)):

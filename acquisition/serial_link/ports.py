@@ -1,5 +1,6 @@
 """Opens serial ports, says why one cannot be opened, and finds a device again after it was unplugged."""
 
+import contextlib
 import errno
 import os
 import re
@@ -32,6 +33,9 @@ def open_port(path: str, baud: int) -> serial.Serial:
         raise InputError(_why_not(path, error)) from None
     if sys.platform == "win32":
         port.set_buffer_size(rx_size=WINDOWS_BUFFER_BYTES)
+    elif sys.platform == "linux":
+        with contextlib.suppress(ValueError):  # only some drivers have a latency timer
+            port.set_low_latency_mode(True)
     return port
 
 

@@ -29,7 +29,7 @@ def _port_lines(profiles: "dict[str, Profile]") -> list[str]:
 
     lines = []
     for port in sorted(comports(), key=lambda port: (port.vid is None, port.device)):
-        usb_id = f"{port.vid:04x}:{port.pid:04x}" if port.vid else None
+        usb_id = f"{port.vid:04x}:{port.pid:04x}" if port.vid else ""
         likely = next((name for name, each in profiles.items() if usb_id in map(str.lower, each.usb_ids)), "PROFILE")
         facts = [port.description if port.description != "n/a" else "", f"(USB {usb_id})" if usb_id else ""]
         lines.append(" ".join([port.device, *filter(None, facts)]))
