@@ -9,6 +9,8 @@ from acquisition.signals import Channel, ChannelRef, Role, Roles, Stream
 
 SWITCHED_OFF = "none"
 MOST_LISTED = 40
+# A little under the documented 100, 20 and 5 Hz, since a measured rate may fall short of the nominal one.
+LEAST_RATE_HZ: dict[Role, float] = {"ecg": 95.0, "pulse": 19.0, "resp": 4.9}
 
 ECG_WORDS = {"ecg", "ekg", "экг", "electrocardiogram"}
 PULSE_WORDS = {"ppg", "pleth", "plethysmogram", "photoplethysmogram", "bvp", "pulse", "puls", "фпг"}
@@ -69,6 +71,8 @@ def choose_roles(
 
     def guess(role: Role, recognise: Callable[[list[_Entry]], list[_Entry]]) -> None:
         free = [entry for entry in entries if entry not in chosen.values()]
+        if role in ("pulse", "resp"):  # One that is too slow to use must not stop the analysis of the heart.
+            free = [entry for entry in free if not 0 < entry.stream.rate_hz < LEAST_RATE_HZ[role]]
         declared = [entry for entry in free if entry.channel.role == role]
         candidates = declared or recognise([entry for entry in free if _may_be_waveform(entry)])
         if len(candidates) > 1:

@@ -6,7 +6,7 @@ from acquisition.files import assembly
 from acquisition.files.edf_header import Annotation
 from acquisition.signals import Marker, MarkerKind
 
-# EDF has no NaN. MNE marks samples that are only filling with this annotation, and names one channel after "@@".
+# EDF has no NaN. MNE marks samples that are only filling with this annotation, and EDF+ names a channel after "@@".
 LOST_ANNOTATION = "BAD_ACQ_SKIP"
 CHANNEL_SEPARATOR = "@@"
 # What an analysis found. Read back from our own files, it would be mistaken for events.

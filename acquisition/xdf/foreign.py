@@ -48,7 +48,7 @@ def read_foreign_xdf(file: BinaryIO, name: str) -> Recording:
     if not parts:
         raise assembly.no_samples(name)
     origin_s = min(_start_s(part) for part in parts)
-    parts = [part._replace(times_s=part.times_s - origin_s) for part in parts]
+    parts = [part._replace(times_s=part.times_s - origin_s) for part in parts if part.times_s is not None]
     return assembly.assemble(name, parts, [each for loaded in events for each in _markers(loaded, origin_s)], warnings)
 
 

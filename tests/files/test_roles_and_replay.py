@@ -59,6 +59,10 @@ def test_doubt_lists_what_was_found_and_the_flag(labels, flags, message):
         chosen(labels, **flags)
 
 
+def test_a_belt_that_is_too_slow_to_use_is_not_guessed():
+    assert choose_roles([BOARD, Stream("slow", 3.9, (Channel("RESP"),))]).keys() == {"ecg", "pulse"}
+
+
 class Clock:
     """Time that passes only by sleeping."""
 

@@ -65,6 +65,8 @@ SAME = {
     "footer": table() + "Mean,0.1,7000\nEnd of export\n",
     "cut last line": table() + "6.000,0.",
     "text column": table("time,ECG,PPG,subject", row="{},{},{},S01"),
+    "empty event column": table("time,ECG,PPG,Marker", row="{},{},{},"),
+    "line break in a cell": table("time,ECG,PPG,note").replace("\n0.004,", ',"two\nlines"\n0.004,'),
     "row names of R": table('"time","ECG","PPG"', time=lambda t: f'"{round(t * 250) + 1}",{t:.3f}'),
     "minus sign": table().replace("-", "−"),
     "milliseconds": table("Time (ms),ECG,PPG", time=lambda t: round(t * 1000)),
@@ -157,6 +159,7 @@ def lines_of(template, *columns):
 
 RR_LISTS = {
     "milliseconds": lines_of("{}", RR_MS),
+    "under a title": "Subject 12 supine\n" + lines_of("{}", RR_MS),
     "seconds": lines_of("{}", RR_MS / 1000),
     "decimal commas": lines_of("{}", RR_MS / 1000).replace(".", ","),
     "thousands with commas": "R-R Interval (ms)\n" + lines_of("{:,}", RR_MS),
@@ -181,8 +184,8 @@ def test_rr_lists(tmp_path, name):
 @pytest.mark.parametrize(
     "content",
     [
-        "RR,SBP\n" + lines_of("{},{}", RR_MS, SYSTOLIC),
-        european("Time(sec),fiSYS(mmHg),HR(bpm),IBI(ms)\n" + lines_of("{},{},60,{}", CLOSING_S, SYSTOLIC, RR_MS)),
+        "RR,SBP,Ejection Time (ms)\n" + lines_of("{},{},{}", RR_MS, SYSTOLIC, RR_MS // 3),
+        european("Time(sec),fiSYS(mmHg),HR ECG(bpm),IBI(ms)\n" + lines_of("{},{},60,{}", CLOSING_S, SYSTOLIC, RR_MS)),
         "Pulse Interval (s),Systolic Pressure (kPa)\n" + lines_of("{},{}", RR_MS / 1000, SYSTOLIC / 7.50062),
         "time,sys,ibi\n" + lines_of("{0:.3f},{1},\n{2},,{3}", CLOSING_S - 0.01, SYSTOLIC, CLOSING_S, RR_MS),
     ],

@@ -32,8 +32,7 @@ def interval_columns(table: Table, rate_hz: float | None) -> list[Column]:
         return sorted(filled, key=lambda column: not column.name.is_rr)
     if len(table.columns) == 1:
         (column,) = table.columns
-        titled = column.name.seconds_per_unit or {"rr", "intervals"} & set(words(column.name.label))
-        return [column] if (titled or not table.has_header) and _looks_like_intervals(column.values) else []
+        return [column] if not column.name.is_signal and _looks_like_intervals(column.values) else []
     if len(table.columns) == 2 and not table.has_header and rate_hz is None:
         times, column = table.columns
         if (np.diff(times.values) > 0).all() and _looks_like_intervals(column.values):

@@ -4,7 +4,7 @@ import re
 from typing import NamedTuple
 
 from acquisition.files.labels import plain, split_unit, squeezed, words
-from acquisition.roles import ECG_WORDS, PRESSURE_WORDS, PULSE_WORDS, RESP_WORDS
+from acquisition.roles import DERIVED_WORDS, ECG_WORDS, PRESSURE_WORDS, PULSE_WORDS, RESP_WORDS
 
 SECONDS_PER = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds", "sek", "с", "сек"), 1.0),
@@ -17,6 +17,7 @@ SECONDS_PER = {
 OTHER_UNITS = {"v", "mv", "uv", "μv", "volts", "mmhg", "kpa", "au", "nu", "bpm", "counts", "hhmmss", "hhmmssmmm"}
 TIME_WORDS = {"time", "times", "timestamp", "timestamps", "datetime", "elapsed", "clock"}
 TIME_WORDS |= {"zeit", "temps", "tiempo", "tempo", "tijd", "время"}
+DURATION_WORDS = {"ejection", "transit", "rise"}  # "Ejection time" is a measurement, not a clock.
 EVENT_WORDS = {
     "marker",
     "markers",
@@ -63,7 +64,8 @@ class Name(NamedTuple):
     @property
     def is_time(self) -> bool:
         bare_unit = len(self.stem) > 1 and self.stem in SECONDS_PER and self.stem not in ("min", "us")
-        return self.stem == "t" or bare_unit or bool(TIME_WORDS & set(words(self.label)))
+        parts = set(words(self.label))
+        return self.stem == "t" or bare_unit or bool(parts & TIME_WORDS and not parts & DURATION_WORDS)
 
     @property
     def is_rr(self) -> bool:
@@ -79,7 +81,8 @@ class Name(NamedTuple):
 
     @property
     def is_ecg(self) -> bool:
-        return any(word.rstrip("0123456789") in ECG_WORDS for word in words(self.label)) or self.stem in ("ii", "mlii")
+        stems = {word.rstrip("0123456789") for word in words(self.label)}
+        return bool(stems & ECG_WORDS and not stems & DERIVED_WORDS) or self.stem in ("ii", "mlii")
 
     @property
     def is_signal(self) -> bool:

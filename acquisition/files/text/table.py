@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -97,6 +97,7 @@ class _Loader:
         self.rows = 0
         self._file_name, self._layout, self._spelling = file_name, layout, spelling
         self._width = len(layout.names)
+        self._is_event = [name.is_event for name in layout.names]
         self._clocks: set[int] = set()
         self._values: list[Floats] = []
         self._lines: list[NDArray[np.int64]] = []
@@ -136,19 +137,35 @@ class _Loader:
         if not texts[0].strip():
             return None
         self._clocks |= self._find_clocks(cells.split_row(texts[0], delimiter))
+        converters: dict[int, Callable[[str], Any]] = dict.fromkeys(
+            self._clocks, lambda cell: cells.clock_s(cell.strip())
+        )
+        # A column that has held nothing but text so far, such as the subject's name, need not be looked at again.
+        only_text = [
+            column
+            for column, count in enumerate(self._text_counts)
+            if count == self.rows >= SAMPLE_ROWS and not self._is_event[column]
+        ]
         try:
             values = np.loadtxt(
                 texts,
                 delimiter=None if delimiter == cells.WHITESPACE else delimiter,
                 comments=None,
                 quotechar='"',
-                converters=dict.fromkeys(self._clocks, lambda cell: cells.clock_s(cell.strip())) or None,
+                converters=converters | dict.fromkeys(only_text, lambda _: math.nan),
                 ndmin=2,
             )
-        except ValueError:
+        except (ValueError, IndexError):
             return None
-        whole = values.shape == (len(texts), self._width) and not np.isnan(values[:, list(self._clocks)]).any()
-        return values if whole else None
+        absent = self._width - values.shape[1]  # Empty columns at the end, such as one for events.
+        if len(values) != len(texts) or absent < 0 or (absent and len(texts) == 1):
+            return None
+        values = np.pad(values, ((0, 0), (0, absent)), constant_values=np.nan) if absent else values
+        if np.isnan(values[:, list(self._clocks)]).any():
+            return None
+        for column in only_text:
+            self._text_counts[column] += len(values)
+        return values
 
     def _find_clocks(self, row: list[str]) -> set[int]:
         return {column for column, cell in enumerate(row[: self._width]) if cells.clock_s(cell) is not None}
@@ -189,7 +206,7 @@ class _Loader:
     def _take_text(self, column: int, cell: str, index: int, line: int) -> None:
         self._text_counts[column] += 1
         self._first_text.setdefault(column, (index, line, cell))
-        if self._layout.names[column].is_event:
+        if self._is_event[column]:
             if self._last_note.get(column) != (index - 1, cell):  # A state that is repeated on every row counts once.
                 self._notes.append((index, cell))
             self._last_note[column] = (index, cell)

@@ -11,6 +11,7 @@ from acquisition.files.limits import check_size
 from acquisition.files.text.table import Column, Table
 from acquisition.files.text.time_column import rising_times, stated_seconds_per_unit, time_columns
 from acquisition.files.timing import RATE_TOLERANCE, StampFit, fit_stamps
+from acquisition.roles import MOST_LISTED
 from acquisition.signals import Channel, Floats, Marker, Recording, Stream
 
 # The span is a factor of 1000, so at most one of the units below puts a rate inside it.
@@ -41,10 +42,10 @@ def waveform_recording(table: Table, rate_hz: float | None) -> Recording:
         if 0 < skipped < len(table.lines) / 2:
             warnings.append(f"{skipped} empty or comment lines among the rows of {table.file_name} were passed over.")
     else:
-        found = ", ".join(column.name.label for column in table.columns)
+        found = ", ".join(column.name.label for column in table.columns[:MOST_LISTED])
         raise InputError(
-            f"{table.file_name} does not state its sampling rate: give it with --fs HZ. Columns found: {found}. "
-            + " ".join(warnings)
+            f"{table.file_name} does not state its sampling rate: give it with --fs HZ, or, if each row is a beat, "
+            f"name the column of intervals RR. " + " ".join([f"Columns found: {found}.", *warnings])
         )
     channels = [Channel(column.name.label, column.name.unit) for column in signals]
     markers = [Marker(float(times_s[row]), "annotation", text) for row, text in table.notes if row < len(times_s)]
