@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from acquisition.errors import InputError
+from acquisition.roles import LEAST_RATE_HZ
 from acquisition.signals import Block, Role, Roles, Stream
 from streaming.grid import Floats, Span, points_before
 from streaming.settings import Settings
@@ -23,8 +24,6 @@ from streaming.traces import Traces
 
 Consumer = Callable[[Floats, Floats], None]
 
-# A little under the documented 100, 20 and 5 Hz, since a measured rate may fall short of the nominal one.
-LEAST_RATE_HZ: dict[Role, float] = {"ecg": 95.0, "pulse": 19.0, "resp": 4.9}
 MOST_RATE_HZ = 50_000.0
 # Streams end a moment apart. One that ends earlier than this has fallen silent, and the rest of it is a gap.
 LONGEST_RAGGED_END_S = 1.0

@@ -26,7 +26,9 @@ class Tap:
         lost = _scale_column(block.values, self._column, self._scale, self._offset, values)
         in_gap = self.in_gap
         if lost or in_gap:
-            self._gap_edges_s += times_s[np.diff(np.isnan(values), prepend=in_gap)].tolist()
+            # A sample stands for the period after its time, and a beat's row for the interval before it.
+            starts_s = times_s if self.rate_hz else np.r_[self.end_s, times_s[:-1]]
+            self._gap_edges_s += starts_s[np.diff(np.isnan(values), prepend=in_gap)].tolist()
         self.end_s = times_s.item(-1) + self._period_s
         if self.channel.delay_s:
             times_s = times_s - self.channel.delay_s

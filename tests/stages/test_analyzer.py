@@ -149,3 +149,8 @@ def test_epochs_agree_with_the_reference_on_clean_real_records(folder):
     records = agreement_with_reference(folder)
     assert len(records) >= 14
     assert np.average([each.share for each in records], weights=[each.compared_s for each in records]) >= 0.97
+
+
+def test_an_empty_row_of_a_beat_table_is_a_gap_before_its_stamp():
+    rows = Block(0, np.array([1.0, 2, 10, 11]), np.array([[1], [1], [np.nan], [1]]))
+    assert run([rows], [Stream("table", 0, (Channel("RR", "s"),))], {"rr": ChannelRef(0, 0)}).gaps == ((2, 10),)
