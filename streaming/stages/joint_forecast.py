@@ -19,12 +19,16 @@ EDGE_STEPS = 3  # the first model gives the values a step ago, now and a step ah
 FINE_POINTS = 2  # it also sees the change over this shorter time
 TRAINING_DELAY_POINTS = 35  # by then a moment and the step after it are complete, and judged for quality
 MEMORIES_S = (30.0, 300.0)
-RIDGE_POINTS = 25.0  # each weight is pulled to zero as if by this many points of no effect; more for older lags
+RIDGE_POINTS = 25.0  # each weight is pulled to zero as if by this many points of no effect
+RIDGE_DOUBLING_LAGS = 5  # and twice as hard this many lags back
+LEAST_SCALE_SHARE = 0.1
+RESTLESS_LAGS, CALM_SURPRISE = 3, 0.3  # an example's weight is 1 / (CALM_SURPRISE + its relative mean square)
 LARGEST_CHANGE = 6.0  # times the usual one: a knocked belt must not fling the forecast about
 
 _INPUTS = SERIES * (LAGS + 1)
 _OUTPUTS = SERIES * EDGE_STEPS
 _EDGE, _STEP = range(2)
+_NEGLIGIBLE = 1e-100  # a dead input's sums would decay to subnormal numbers, which are very slow
 
 
 class JointForecast:
@@ -34,6 +38,7 @@ class JointForecast:
         self._weights = np.zeros((*models, _OUTPUTS, _INPUTS))
         self._points = np.zeros(len(MEMORIES_S))
         self._mean_squares = np.zeros(SERIES)  # of a step's change
+        self._fitted_squares = np.zeros(SERIES)  # the same, when the weights were fitted
         # Each recent moment's inputs and levels as they were then; NaN if a signal was bad.
         self._edges = np.full((TRAINING_DELAY_POINTS, _INPUTS + SERIES), math.nan)
 
@@ -43,7 +48,8 @@ class JointForecast:
             series, is_good, self._edges[point % TRAINING_DELAY_POINTS], self._mean_squares, self._points, self._moments
         )
         if point % STEP_POINTS == 0:
-            _fit(self._moments, self._points, self._weights)
+            self._fitted_squares[:] = self._mean_squares
+            _fit(self._moments, self._points, self._fitted_squares, self._weights)
 
     def forget_edges(self) -> None:
         """After a break: what came before it says nothing of what follows."""
@@ -51,7 +57,7 @@ class JointForecast:
 
     def extend(self, series: Floats, extended: Floats) -> None:
         """Fill `extended`, (2, more points), with the R-R and pulse series and their forecast."""
-        _extend(series, self._mean_squares, self._weights, extended)
+        _extend(series, self._fitted_squares, self._weights, extended)
 
 
 @kernel
@@ -88,24 +94,24 @@ def _learn(series: Floats, is_good: bool, edge: Floats, mean_squares: Floats, po
         # Restless moments count for less, or one deep sigh would decide the model for minutes.
         for row in range(SERIES - 1):
             squares = examples[_STEP, _INPUTS + row] ** 2
-            for lag in range(3):
+            for lag in range(RESTLESS_LAGS):
                 squares += examples[_STEP, lag * SERIES + row] ** 2
-            surprise += squares / (8 * mean_squares[row]) if mean_squares[row] else 0.0
+            surprise += squares / (2 * (RESTLESS_LAGS + 1) * mean_squares[row]) if mean_squares[row] else 0.0
         for memory in range(len(MEMORIES_S)):
             kept = 1 - 1 / (MEMORIES_S[memory] * GRID_HZ)
             for model in range(2):
                 for row in range(_INPUTS + _OUTPUTS):
-                    weighted = examples[model, row] / (0.3 + surprise)
+                    weighted = examples[model, row] / (CALM_SURPRISE + surprise)
                     for column in range(_INPUTS):
-                        moment = moments[memory, model, row, column]
-                        moments[memory, model, row, column] = kept * moment + weighted * examples[model, column]
+                        moment = kept * moments[memory, model, row, column] + weighted * examples[model, column]
+                        moments[memory, model, row, column] = moment if abs(moment) > _NEGLIGIBLE else 0.0
     _read_inputs(series, now, mean_squares, edge)
     for row in range(SERIES):
         edge[_INPUTS + row] = series[row, now] if is_good else math.nan
 
 
 @vector_kernel
-def _fit(moments: Floats, points: Floats, weights: Floats) -> None:
+def _fit(moments: Floats, points: Floats, mean_squares: Floats, weights: Floats) -> None:
     """Ridge regression by Cholesky's method. The outputs ride along as further rows of the factor."""
     factor = np.empty((_INPUTS + _OUTPUTS, _INPUTS))
     for memory in range(len(MEMORIES_S)):
@@ -114,12 +120,14 @@ def _fit(moments: Floats, points: Floats, weights: Floats) -> None:
                 for column in range(min(row + 1, _INPUTS)):
                     rest = moments[memory, model, row, column]
                     if row == column:
-                        rest *= 1 + RIDGE_POINTS * (1 + row // SERIES % LAGS / 5) / max(points[memory], 1.0)
+                        # The floor keeps weights that were fitted to a quiet input from meeting a loud one.
+                        scale = max(rest / max(points[memory], 1.0), LEAST_SCALE_SHARE * mean_squares[row % SERIES])
+                        rest += RIDGE_POINTS * (1 + row // SERIES % LAGS / RIDGE_DOUBLING_LAGS) * scale
                     for earlier in range(column):
                         rest -= factor[row, earlier] * factor[column, earlier]
                     # The diagonal is kept as its inverse, which is 0 for an input that is absent or dead.
                     if row == column:
-                        factor[row, row] = 1 / math.sqrt(rest) if rest > 1e-200 else 0.0
+                        factor[row, row] = 1 / math.sqrt(rest) if rest > _NEGLIGIBLE else 0.0
                     else:
                         factor[row, column] = rest * factor[column, column]
             for output in range(_OUTPUTS):

@@ -44,8 +44,8 @@ def new_state(**values: float) -> NDArray[Any]:
     state = np.zeros(1, _STATE)
     for name in _LONG_AGO.split():
         state[name] = -KEPT_POINTS
-    for name, *_ in _UNKNOWN:
-        state[str(name)] = math.nan
+    for field in _UNKNOWN:
+        state[str(field[0])] = math.nan
     for name, value in values.items():
         state[name] = value
     return state

@@ -171,6 +171,14 @@ def test_a_dead_or_knocked_belt_does_no_harm(belt):
     assert (np.median(errors[0], axis=1) < 1.3 * np.median(errors[1], axis=1)).all()
 
 
+def test_a_belt_put_on_late_does_not_fling_the_estimate():
+    subject = simulated()
+    resp = np.where(subject.times_s < 120, np.random.default_rng(0).normal(0, 1e-5, len(subject.resp)), subject.resp)
+    subject = replace(subject, resp=resp)
+    sizes = [abs(each.current.z_rr[-1]) for _, each in play(subject, seconds(subject), keep_lags=False) if each.current]
+    assert max(sizes) < 4 * np.median(sizes)
+
+
 @pytest.mark.parametrize("with_pressure", [True, False])
 def test_a_beat_table(with_pressure):
     simulation = simulate(Scenario(duration_s=240))

@@ -1,6 +1,6 @@
 """Provisional φ against settled φ, beside the endpoint-corrected Hilbert transform and a causal Butterworth filter."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -108,7 +108,7 @@ def _peer_phi(traces: Traces, analytic: Callable[[Floats, int], Complexes], orde
     return phi
 
 
-def _error_rows(name: str, records: Sequence[Run]) -> Iterator[tuple[str, Sequence[float]]]:
+def _error_rows(name: str, records: Sequence[Run]) -> Iterator[tuple[str, Iterable[float]]]:
     errors = our_errors_deg(records)
     yield f"{len(records)} `{name}` | **Provisional φ**", np.nanmedian(errors, axis=1)
     if name == "marsh":
