@@ -56,7 +56,7 @@ class Timeline:
         self.outruns = False
         self.last_sample = -1  # the number of the newest sample taken in
         self._name = name
-        self._declared_hz = declared_hz
+        self._declared_hz = self._reported_hz = declared_hz
         self._turn = turn
         self._shared = shared
         self._may_outrun = may_outrun
@@ -80,10 +80,10 @@ class Timeline:
                 f"{self._name} sends faster than real time, so its samples are timed at the declared "
                 f"{self._declared_hz:g} Hz. If it is a live device, give its true rate with --fs.",
             )
-        if self.clock is not None and abs(self.clock.rate_hz / self._declared_hz - 1) >= REPORTED_RATE_ERROR:
+        if self._reported_hz != self._declared_hz:
             return (
                 f"{self._name} is declared at {self._declared_hz:g} Hz but its measured rate is "
-                f"{self.clock.rate_hz:.1f} Hz, which is used instead.",
+                f"{self._reported_hz:.1f} Hz, which is used instead.",
             )
         return ()
 
@@ -113,7 +113,7 @@ class Timeline:
         if self._held and (self._interrupted or self._held[0].samples.seams[0]):
             self._place_gap(self._held)
         self._release(len(self._held), on_time=False)
-        return self._hand_over()
+        return self._hand_over(restate_rate=True)
 
     def interrupt(self) -> list[Timed]:
         """The link broke. Whatever comes next follows a gap, and its counter starts anywhere."""
@@ -239,6 +239,10 @@ class Timeline:
                 self._ready.append(Timed(clock.take(count), np.broadcast_to(np.nan, (count, samples.values.shape[1]))))
         self._ready.append(Timed(clock.take(len(samples.steps) - start), samples.values[start:]))
 
-    def _hand_over(self) -> list[Timed]:
+    def _hand_over(self, *, restate_rate: bool = False) -> list[Timed]:
+        # The warning keeps its words while the estimate is merely being refined, or it would be shown again and again.
+        if self.clock and (restate_rate or abs(self.clock.rate_hz / self._reported_hz - 1) >= REPORTED_RATE_ERROR):
+            is_off = abs(self.clock.rate_hz / self._declared_hz - 1) >= REPORTED_RATE_ERROR
+            self._reported_hz = self.clock.rate_hz if is_off else self._declared_hz
         ready, self._ready = self._ready, []
         return ready

@@ -24,6 +24,8 @@ BOOT_S = 0.05
 # A client that has not discarded its input by now is not going to.
 SETTLE_S = 1.0
 MOST_FRAMES_PER_TICK = 1024
+MOST_FRAMES_PER_BURST = 65_536
+LEAST_FAST_SPEED = 1.5
 BOOT_JUNK = b"\x00\xff\xfe boot v1.0\r\n\xf8\x80"
 
 
@@ -34,8 +36,10 @@ class Emulator:
     """
 
     def __init__(self, profile: Profile, inputs: Inputs, speed: float = 1.0, faults: Faults | None = None) -> None:
-        if not speed >= 1:
-            raise InputError(f"--speed {speed:g} is not usable: give a number from 1 up, or max.")
+        if not (speed == 1 or speed >= LEAST_FAST_SPEED):
+            raise InputError(
+                f"--speed {speed:g} would pass for another rate: give 1, {LEAST_FAST_SPEED:g} or more, or max."
+            )
         self.received = bytearray()  # all that clients have sent
         self._profile, self._inputs, self._faults = profile, inputs, faults or Faults()
         self._speed = speed * (1 + self._faults.clock / 100)
@@ -153,7 +157,7 @@ class Emulator:
 
     def _make_frames(self, terminal: Terminal, due: int) -> bool:
         """Queue the frames up to `due`, with any faults. Returns whether the cable was pulled."""
-        due = min(due, self._position + MOST_FRAMES_PER_TICK * (64 if self._faults.bursts else 1))
+        due = min(due, self._position + (MOST_FRAMES_PER_BURST if self._faults.bursts else MOST_FRAMES_PER_TICK))
         stride = max(1, round(self._profile.rate_hz / self._firmware.rate_hz))
         samples = np.arange(-(-self._position // stride) * stride, due, stride)
         for sample, frame in zip(samples.tolist(), self._firmware.frames(self._inputs.rows(samples)), strict=True):

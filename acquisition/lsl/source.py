@@ -116,6 +116,8 @@ class LslSource(ThreadedSource):
         """When its first sample was taken, on the clock of the first stream."""
         assert self._origin is not None and self._origin.timeline.clock and signal.stamped.timeline.clock
         start_s, origin_s = signal.stamped.timeline.clock.start_s, self._origin.timeline.clock.start_s
+        if signal.stamped.timeline.outruns and self._origin.timeline.outruns:
+            return origin_s  # the stamps of a hurried push say nothing, and a record's streams begin together
         by_arrival_s = origin_s + signal.stamped.first_arrival_s - self._origin.first_arrival_s
         if abs(start_s - by_arrival_s) < FOREIGN_CLOCK_S:
             return start_s

@@ -127,8 +127,8 @@ class SerialSource(ThreadedSource):
         return started
 
     def _pass_on(self, ready: list[Timed]) -> None:
+        self.warnings = self._timeline.warnings
         if ready:
-            self.warnings = self._timeline.warnings
             self._deliver(Block(0, *timed) for timed in ready)
             self._paced.set()
 

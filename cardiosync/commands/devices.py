@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from acquisition.serial_link.schema import Profile
 
+LEAST_ECG_HZ = 100
+
 
 def devices() -> None:
     """List serial ports, LSL streams and device profiles, with the command for each. No port is opened."""
@@ -49,13 +51,12 @@ def _stream_lines() -> list[str]:
     lines = []
     for info in visible:
         name, count = unique_name(info, visible), info.channel_count()
-        if is_marker_stream(info):
-            shape, source = "irregular, read as markers", f"lsl:SIGNALS,{name}"
-        else:
-            shape, source = f"{count} channel{'s' * (count > 1)} at {info.nominal_srate():g} Hz", f"lsl:{name}"
+        rate_hz = 0 if is_marker_stream(info) else info.nominal_srate()
+        shape = f"{count} channel{'s' * (count > 1)} at {rate_hz:g} Hz" if rate_hz else "read as markers"
+        source = f"lsl:{name}" if rate_hz >= LEAST_ECG_HZ else f"lsl:ECG_STREAM,{name}"
         lines.append(f"{info.name()} ({info.type() or 'no type'}) on {info.hostname()}: {shape}")
         lines.append(f"    cardiosync monitor {shlex.quote(source)}")
-    if sum(not is_marker_stream(info) for info in visible) > 1:
+    if len(visible) > 1:
         lines.append("Join streams with commas, as in lsl:ECG,PPG,Markers.")
     return lines or ["None found. Start the sender, and check the network and firewall."]
 

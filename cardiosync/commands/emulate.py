@@ -46,7 +46,7 @@ def emulate(
     try:
         factor = math.inf if speed == "max" else float(speed)
     except ValueError:
-        raise InputError(f"--speed {speed} is not usable: give a number from 1 up, or max.") from None
+        raise InputError(f"--speed {speed} is not usable: give a number, or max.") from None
     if file is None:
         from acquisition.simulator import Scenario, simulate
 

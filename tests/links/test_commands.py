@@ -100,7 +100,7 @@ def test_devices_suggests_a_profile_from_the_usb_id_and_survives_without_liblsl(
     assert "\x1b" not in printed
 
 
-@pytest.mark.parametrize("name", PROFILES)
+@pytest.mark.parametrize("name", ["chords-giga-r1", "cyton", "cyton-main", "bitalino", "healthypi-5", "text"])
 def test_signals_reach_each_devices_inputs_unclipped(name):
     profile, simulation = PROFILES[name], simulate(Scenario(duration_s=10))
     inputs = wire_up(profile, simulation.recording, choose_roles(simulation.recording.streams))

@@ -77,17 +77,20 @@ def test_separate_streams_are_all_found_and_share_one_time_axis(name):
 
 
 def test_a_record_pushed_quickly_without_stamps_arrives_whole(name):
-    sender = outlet(name)
+    ecg, pulse = outlet(name), outlet(f"{name} finger", "PPG", 100)
 
     def send():
-        sender.wait_for_consumers(90)
+        ecg.wait_for_consumers(90)
+        pulse.wait_for_consumers(90)
         for start in range(0, 30_000, 125):
-            sender.push_chunk(np.arange(start, start + 125)[:, None])
+            ecg.push_chunk(np.arange(start, start + 125)[:, None])
+            pulse.push_chunk(np.zeros((50, 1)))
             time.sleep(0.002)
 
     threading.Thread(target=send).start()
-    with Collector(LslSource([name])) as got:
-        wait_until(lambda: got.count() >= 30_000)
+    with Collector(LslSource([name, f"{name} finger"])) as got:
+        wait_until(lambda: got.count(0) >= 30_000 and got.count(1) >= 12_000)
+    assert np.array_equal(got.times_s(1), np.arange(12_000) / 100)
     assert np.array_equal(got.values().ravel(), np.arange(30_000))
     assert np.array_equal(got.times_s(), np.arange(30_000) / 250)
     assert "faster than real time" in got.source.warnings[0]

@@ -4,6 +4,8 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from acquisition.lsl.inlet import Pulled
 from acquisition.lsl.markers import MarkerTimes
@@ -125,3 +127,24 @@ def test_a_marker_waits_for_the_signal_and_one_from_another_clock_is_placed_by_a
     markers.add(Pulled(texts, np.array([EPOCH_S + 11, 1.8e9, EPOCH_S]), EPOCH_S + 9, False), 0.0)
     assert markers.due(stream, EPOCH_S, is_last=False) == [(pytest.approx(9), "annotation", "unix \ufffd")]
     assert [marker.text for marker in markers.due(stream, EPOCH_S, is_last=True)] == ["later"]
+
+
+@given(
+    st.lists(
+        st.tuples(st.integers(1, 400), st.sampled_from([0, 1e-6, 0.004, 0.01]), st.floats(-20, 20), st.booleans()),
+        min_size=1,
+        max_size=30,
+    )
+)
+def test_any_stamps_give_each_sample_once_at_a_rising_time(pulls):
+    stream, timed, stamp_s, sent = StampedStream("ECG", 250, shared=True), [], EPOCH_S, 0
+    for arrived_s, (count, period_s, jump_s, is_restart) in enumerate(pulls):
+        stamps_s = stamp_s + jump_s + period_s * np.arange(count)
+        timed += stream.feed(
+            sent + np.arange(count, dtype=float)[:, None], stamps_s, arrived_s, 0, is_restart=is_restart
+        )
+        stamp_s, sent = stamps_s[-1], sent + count
+    times_s, values = joined(timed + stream.timeline.flush())
+    assert np.array_equal(values[np.isfinite(values)], np.arange(sent))
+    assert (np.diff(times_s) > 0).all()
+    assert times_s[-1] < 3600

@@ -23,11 +23,11 @@ SAMPLE = Path(__file__).parents[1] / "samples" / "profile-v1.toml"
 ONE_OF_EACH_KIND = [name for name in PROFILES if not name.startswith("chords")] + ["chords-giga-r1", "chords-mega"]
 
 
-def play_through(profile, seconds, *faults, speed=1.0, read_as=None):
+def play_through(profile, seconds, *faults, speed=1.0):
     profile = load_profile(profile)
     with (
         emulated(profile, seconds, *faults, speed=speed) as (emulator, counts),
-        Collector(SerialSource(emulator.port, read_as or profile, patience_s=60)) as got,
+        Collector(SerialSource(emulator.port, profile, patience_s=60)) as got,
     ):
         wait_until(lambda: not emulator.is_running)
     return got, counts
@@ -51,18 +51,18 @@ def test_nothing_is_lost_while_nobody_reads():
 
 
 def test_lost_frames_are_counted_by_counter_and_clock():
-    got, counts = play_through("chords-uno-r4", 7, "drop=1@0.7", "drop=10@0.8", "drop=256@1", "drop=300@3.5")
+    got, counts = play_through("chords-uno-r4", 5, "drop=1@0.1", "drop=10@0.2", "drop=256@0.9", "drop=300@2.5")
     assert [length for _, length in gaps(got.values())] == [1, 10, 256, 300]
     assert len(got.values()) == len(counts)
-    assert np.array_equal(got.values()[-500:], counts[-500:])
+    assert np.array_equal(got.values()[-200:], counts[-200:])
 
 
 def test_bursts_junk_a_flipped_bit_and_a_start_in_mid_frame():
-    got, counts = play_through("example-adc", 3, "bursts=0.5", "mid-frame", "junk=77@1", "flip@2")
+    got, counts = play_through("example-adc", 2, "bursts=0.5", "mid-frame", "junk=77@1", "flip@1.2")
     expected = counts[1:].astype(float)
-    expected[499] = np.nan
+    expected[299] = np.nan
     assert np.array_equal(got.values(), expected, equal_nan=True)
-    assert np.array_equal(got.times_s(), np.arange(749) / 250)
+    assert np.array_equal(got.times_s(), np.arange(499) / 250)
     assert got.source.warnings == ()
 
 
@@ -134,9 +134,13 @@ def test_a_device_that_halts_is_reported_and_started_again(monkeypatch):
 
 
 def test_a_sketch_built_for_250_hz_is_recognised_under_the_stock_profile():
-    got, counts = play_through("chords-uno-r4-250", 4.5, read_as=PROFILES["chords-uno-r4"])
+    with (
+        emulated("chords-uno-r4-250", 60) as (emulator, _),
+        Collector(SerialSource(emulator.port, PROFILES["chords-uno-r4"], patience_s=60)) as got,
+    ):
+        wait_until(got.count)
     assert got.source.streams[0].rate_hz == 250
-    assert np.array_equal(got.times_s(), np.arange(len(counts)) / 250)
+    assert np.array_equal(got.times_s(), np.arange(got.count()) / 250)
     assert "250.0 Hz" in got.source.warnings[0]
 
 

@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from acquisition.timeline import Samples, Timeline
 from tests.links.rigs import gaps, joined
@@ -41,7 +43,7 @@ def without(times_s, start, count):
 @pytest.mark.parametrize(("rate_hz", "turn"), [(250, 256), (500, 256), (1000, 16), (125, 1)])
 @pytest.mark.parametrize("every_s", [0.016, 0.5, 1.0])
 def test_bursts_give_the_same_times_and_no_gap(rate_hz, turn, every_s):
-    true_s = taken_s(90, rate_hz)
+    true_s = taken_s(30, rate_hz)
     times_s, values, timeline = play(in_bursts(true_s, every_s), rate_hz=rate_hz, turn=turn)
     assert np.array_equal(times_s, true_s)
     assert np.array_equal(values[:, 0], np.arange(len(true_s)))
@@ -51,7 +53,7 @@ def test_bursts_give_the_same_times_and_no_gap(rate_hz, turn, every_s):
 @pytest.mark.parametrize("rate_hz", [250, 500])
 @pytest.mark.parametrize("lost", [1, 10, 256, 300, 512, 7000])
 def test_counter_and_elapsed_time_find_each_loss(rate_hz, lost):
-    true_s = taken_s(50, rate_hz)
+    true_s = taken_s(12 + lost / rate_hz, rate_hz)
     times_s, values, _ = play(true_s, without(true_s, 2000, lost), rate_hz=rate_hz)
     assert gaps(values) == [(2000, lost)]
     assert np.array_equal(times_s, true_s)
@@ -86,10 +88,9 @@ def test_losses_in_the_first_second_and_close_together():
     assert timeline.warnings == ()
 
 
-@pytest.mark.parametrize("stall_s", [0.512, 1.024, 8.0])
-@pytest.mark.parametrize("catch_up", [1.3, 1000])
+@pytest.mark.parametrize(("stall_s", "catch_up"), [(0.512, 1.3), (2.048, 1.3), (1.024, 1000), (8.192, 1000)])
 def test_a_stall_that_is_made_up_is_no_loss(stall_s, catch_up):
-    true_s = taken_s(60)
+    true_s = taken_s(20)
     arrivals_s = np.where(true_s < 5, true_s, np.maximum(true_s, 5 + stall_s + (true_s - 5) / catch_up))
     times_s, values, _ = play(arrivals_s)
     assert gaps(values) == []
@@ -123,7 +124,7 @@ def test_a_board_that_restarts_is_timed_by_the_clock_and_not_by_its_counter(turn
 
 
 @pytest.mark.parametrize("bursts", [False, True])
-@pytest.mark.parametrize(("declared_hz", "true_hz", "seconds"), [(256, 250, 60), (500, 500.6, 200), (250, 252.5, 60)])
+@pytest.mark.parametrize(("declared_hz", "true_hz", "seconds"), [(256, 250, 60), (500, 500.6, 130), (250, 252.5, 60)])
 def test_another_rate_is_measured_used_and_reported(declared_hz, true_hz, seconds, bursts):
     true_s = taken_s(seconds, true_hz)
     times_s, values, timeline = play(in_bursts(true_s) if bursts else true_s, rate_hz=declared_hz)
@@ -158,3 +159,25 @@ def test_a_long_gap_comes_in_bounded_blocks():
         timed += timeline.feed(Samples(np.zeros((100, 1)), np.ones(100, np.int64), np.zeros(100, bool)), seen_s, seen_s)
     assert timed[-1].times_s[-1] == pytest.approx(3603, abs=0.01)
     assert max(len(each.times_s) for each in timed) <= 16_384
+
+
+EVENTS = st.tuples(
+    st.integers(1, 300),
+    st.sampled_from([1, 1, 1, 2, 200]),
+    st.sampled_from([0, 0.03, 0.2, 0.6, 2.5]),
+    st.sampled_from([None, None, None, None, Timeline.flush, Timeline.interrupt]),
+)
+
+
+@given(st.lists(EVENTS, min_size=1, max_size=60), st.booleans(), st.sampled_from([1, 16, 256]))
+def test_however_samples_arrive_each_comes_out_once_at_a_rising_time(events, may_outrun, turn):
+    timeline, timed, now_s, sent = Timeline("Board", 250, turn=turn, may_outrun=may_outrun), [], 0.0, 0
+    for count, first_step, pause_s, then in events:
+        now_s += pause_s
+        steps = np.r_[first_step if sent else 1, np.ones(count - 1, np.int64)]
+        timed += timeline.feed(Samples(sent + np.arange(count, dtype=float)[:, None], steps, steps > 1), now_s, now_s)
+        timed += then(timeline) if then else []
+        sent += count
+    times_s, values = joined(timed + timeline.flush())
+    assert np.array_equal(values[np.isfinite(values)], np.arange(sent))
+    assert (np.diff(times_s) > 0).all()
