@@ -44,8 +44,10 @@ def set_up(*, for_development: bool) -> None:
     if not any(SCRIPTS.glob("pip*")) and subprocess.call([sys.executable, "-m", "venv", str(ENVIRONMENT)]):
         sys.exit("The environment could not be made. On Debian and Ubuntu, install python3-venv first.")
     install = [PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "-c", "constraints.txt"]
-    if subprocess.call([*install, "-e", ".[dev]" if for_development else "."], cwd=ROOT, stdout=sys.stderr):
-        sys.exit("The packages could not be installed: see pip's message above.")
+    # The vendor's BITalino client, a test peer, is used over a serial port and so without its Bluetooth dependency.
+    for packages in [["-e", ".[dev]"], ["--no-deps", "bitalino"]] if for_development else [["-e", "."]]:
+        if subprocess.call([*install, *packages], cwd=ROOT, stdout=sys.stderr):
+            sys.exit("The packages could not be installed: see pip's message above.")
     stamps[0 if for_development else 1].touch()
 
 
