@@ -3,7 +3,7 @@
 import json
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -48,7 +48,7 @@ def study(
     from cardiosync.output import tell
     from streaming.study.manifest import read_manifest
 
-    method = {"slope": slope, "window_s": window, "min_epoch_s": min_epoch, "filter": filter_name}
+    method: dict[str, Any] = {"slope": slope, "window_s": window, "min_epoch_s": min_epoch, "filter": filter_name}
     choices = options.choices_from(
         ecg=ecg, pulse=pulse, resp=resp, fs=fs, segments=segments, band=band, surrogates=surrogates, seed=seed, **method
     )

@@ -6,6 +6,7 @@ import re
 import threading
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
@@ -23,9 +24,9 @@ BLUE, ORANGE, GREEN, PURPLE, SKY, GOLD = "#0b62a4", "#c8500a", "#00805e", "#9a4f
 # Colour, dash and marker vary together, so that colour never carries a meaning alone.
 COLOURS = (BLUE, ORANGE, GREEN, PURPLE, GOLD, SKY)
 DASHES = ("-", "--", "-.", ":")
-MARKERS = ("o", "X", "s", "^", "D", "v", "P")
+MARKERS = ("o", "x", "s", "+", "^", "D", "v")
 EPOCH_STYLE: dict[str, Any] = {"facecolor": "#bfe3d4", "linewidth": 0}
-EXCLUDED_STYLE: dict[str, Any] = {"facecolor": "none", "edgecolor": "#98a1ad", "hatch": "////", "linewidth": 0}
+EXCLUDED_STYLE: dict[str, Any] = {"facecolor": "none", "edgecolor": MUTED, "hatch": "////", "linewidth": 0}
 
 WIDTH_MM = 182.0  # A4 less its margins
 MM_PER_INCH = 25.4
@@ -33,6 +34,9 @@ MOST_LINE_POINTS = 3000
 LONGEST_AXIS_IN_MINUTES_S = 4 * 3600
 LETTERS_ACROSS = 115
 MOST_LEGEND_COLUMNS = 5
+MOST_PANELS = 24
+MOST_ROWS_A_PAGE = 4
+LABELS_MM = 14.0
 
 Item = TypeVar("Item")
 
@@ -57,7 +61,7 @@ _STYLE: Any = {
     "grid.color": FAINT,
     "grid.linewidth": 0.5,
     "lines.linewidth": 1.1,
-    "hatch.linewidth": 0.5,
+    "hatch.linewidth": 0.6,
     "legend.frameon": False,
 }
 # Matplotlib's settings are global, and two browsers may ask for a report at once.
@@ -91,21 +95,30 @@ def panel_chart(
 ) -> Markup:
     """One panel for each item, on one y scale. `draw` returns the title; marks with a `gid` make the legend."""
     columns = 2 if len(items) == 4 else min(len(items), most_columns)
-    rows = math.ceil(len(items) / columns)
 
-    def draw_all(figure: "Figure") -> None:
-        panels = figure.subplots(rows, columns, sharey=True, squeeze=False).ravel()
-        legend = {}
-        for position, (axes, item) in enumerate(zip(panels, items, strict=False)):
+    def draw_page(shown: Sequence[Item], figure: "Figure") -> None:
+        panels = figure.subplots(math.ceil(len(shown) / columns), columns, sharey=True, squeeze=False).ravel()
+        legend: dict[str, Any] = {}
+        for position, (axes, item) in enumerate(zip(panels, shown, strict=False)):
             axes.set_title(shortened(draw(axes, item), LETTERS_ACROSS * 3 // 4 // columns))
-            axes.set_xlabel(labels[0] if position >= len(items) - columns else "")
+            axes.set_xlabel(labels[0] if position >= len(shown) - columns else "")
             axes.set_ylabel("" if position % columns else labels[1])
-            legend |= {mark.get_gid(): mark for mark in (*axes.patches, *axes.lines) if mark.get_gid()}
-        for spare in panels[len(items) :]:
+            legend |= {name: mark for mark in (*axes.patches, *axes.lines) if (name := mark.get_gid())}
+        for spare in panels[len(shown) :]:
             spare.remove()
         legend_below(figure, legend)
 
-    return svg_chart(draw_all, rows * row_mm + 14, description)
+    drawn, per_page = items[:MOST_PANELS], MOST_ROWS_A_PAGE * columns
+    pages = [drawn[first : first + per_page] for first in range(0, len(drawn), per_page)]
+    parts = [
+        svg_chart(partial(draw_page, shown), math.ceil(len(shown) / columns) * row_mm + LABELS_MM, description)
+        for shown in pages
+    ]
+    if len(items) > len(drawn):
+        parts.append(
+            Markup('<p class="note">Only the first {} of {} panels are drawn.</p>').format(len(drawn), len(items))
+        )
+    return Markup().join(parts)
 
 
 def legend_below(figure: "Figure", entries: Mapping[Any, Any]) -> None:
@@ -141,16 +154,21 @@ def shade(axes: "Axes", spans: Iterable[Span], bottom: float = 0.0, height: floa
 
 
 def mark_segments(axes: "Axes", segments: Sequence[Segment], *, named: bool = False) -> None:
-    """Dotted lines at the segments' ends and, if asked, their names above. Set the x limits first."""
+    """Dotted lines at the segments' ends and, if asked, a named bar above each. Set the x limits first."""
+    from matplotlib.lines import Line2D
+
     left_s, right_s = axes.get_xlim()
     for edge_s in {edge_s for segment in segments for edge_s in (segment.start_s, segment.end_s)}:
         if left_s < edge_s < right_s:
             axes.axvline(edge_s, color=MUTED, linewidth=0.6, linestyle=":")
     for segment in segments if named else ():
         start_s, end_s = max(segment.start_s, left_s), min(segment.end_s, right_s)
+        if start_s < end_s:
+            bar: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "clip_on": False, "solid_capstyle": "butt"}
+            axes.add_artist(Line2D((start_s, end_s), (1.02, 1.02), color=MUTED, linewidth=2, **bar))
         if (letters := int(LETTERS_ACROSS * (end_s - start_s) / (right_s - left_s))) > 1:
-            place = {"transform": axes.get_xaxis_transform(), "ha": "center", "va": "bottom"}
-            axes.text((start_s + end_s) / 2, 1.03, shortened(segment.name, letters), weight="bold", **place)
+            place: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "ha": "center", "va": "bottom"}
+            axes.text((start_s + end_s) / 2, 1.05, shortened(segment.name, letters), weight="bold", **place)
 
 
 def grid_times_s(series: Floats) -> Floats:
@@ -175,7 +193,8 @@ def line_style(index: int) -> dict[str, Any]:
 
 def marker_style(index: int) -> dict[str, Any]:
     colour, marker = COLOURS[index % len(COLOURS)], MARKERS[index % len(MARKERS)]
-    return {"color": colour, "marker": marker, "linestyle": "none", "markersize": 4.5, "markeredgewidth": 0}
+    stroke = 1.2 if marker in "x+" else 0
+    return {"color": colour, "marker": marker, "linestyle": "none", "markersize": 4.8, "markeredgewidth": stroke}
 
 
 def shortened(text: str, letters: int) -> str:

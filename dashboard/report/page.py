@@ -3,7 +3,7 @@
 from markupsafe import Markup
 
 from dashboard.report.exclusions import faults
-from dashboard.report.segment_charts import MOST_PANELS, spectrum_chart, surrogate_chart
+from dashboard.report.segment_charts import spectrum_chart, surrogate_chart
 from dashboard.report.templating import render
 from dashboard.report.timeline import timeline_chart
 from dashboard.rhythms.section import rhythms_section
@@ -35,6 +35,5 @@ def render_report(result: Result) -> str:
         timeline=timeline_chart(result),
         surrogates=surrogate_chart(panels),
         spectra=spectrum_chart(panels),
-        panels_left_out=len(panels) > MOST_PANELS,
         rhythms=Markup(rhythms_section(result)) if result.rhythms else None,
     )

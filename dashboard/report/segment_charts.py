@@ -15,21 +15,20 @@ from streaming.results import SegmentResult
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MOST_PANELS = 12
 S_BIN_PERCENT = 2.5
 LF_COLOUR, HF_COLOUR = "#f0bf9b", "#c5dcf0"
 HEADROOM = 1.25
 
 
 def surrogate_chart(results: Sequence[SegmentResult]) -> Markup | None:
-    tested = [each for each in results if each.significance][:MOST_PANELS]
+    tested = [each for each in results if each.significance]
     labels = ("S (%)", "Share (%)")
     description = "The distribution of S among surrogates, with the observed S"
     return charts.panel_chart(tested, _surrogates, labels, description) if tested else None
 
 
 def spectrum_chart(results: Sequence[SegmentResult]) -> Markup | None:
-    measured = [each for each in results if len(each.hrv.frequencies_hz)][:MOST_PANELS]
+    measured = [each for each in results if len(each.hrv.frequencies_hz)]
     if not measured:
         return None
     # The slowest drifts can dwarf both bands, so they do not set the scale.

@@ -31,7 +31,6 @@ def render_study_report(study: Study) -> str:
         sign_groups=[group for visit in sortings for group in statistics.sign_groups(table, visit)],
         distributions=record_charts.distribution_chart(table),
         significance=record_charts.significance_chart(table),
-        places_left_out=len(record_charts.places(table)) > record_charts.MOST_PLACES,
         individual_deltas=subject_charts.individual_delta_chart(table),
         delta_against_supine=subject_charts.delta_against_supine_chart(table),
         visit_courses=subject_charts.visit_chart(table),
@@ -44,5 +43,5 @@ def _cautions(study: Study) -> dict[str, list[str]]:
     files: dict[str, dict[str, None]] = defaultdict(dict)
     for each in study.observations:
         for warning in each.figures["warnings"] if each.counted else ():
-            files[warning][each.entry.file] = None
+            files[warning][each.entry.short_name] = None
     return {warning: list(names) for warning, names in sorted(files.items(), key=lambda item: -len(item[1]))}

@@ -15,13 +15,12 @@ from streaming.study.subjects import Cell, SubjectTable
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MOST_PLACES = 12
-ROW_MM = 42.0
+ROW_MM = 36.0
 
 Place = tuple[str, str]  # visit and condition
 
 
-def places(table: SubjectTable) -> list[Place]:
+def _places(table: SubjectTable) -> list[Place]:
     """Those with an S."""
     found = [(cell.visit, cell.condition) for cell in table.cells() if table.records(cell) and table.values(cell, "S")]
     return list(dict.fromkeys(found))
@@ -48,7 +47,7 @@ def distribution_chart(table: SubjectTable) -> Markup | None:
         axes.grid()
         return _title(place, "significant only" if only_significant else "all records")
 
-    panels = [(place, only) for place in places(table)[:MOST_PLACES] for only in (False, True)]
+    panels = [(place, only) for place in _places(table) for only in (False, True)]
     labels = ("S (%)", "Share at or below")
     return charts.panel_chart(panels, draw, labels, "Distribution functions of S", ROW_MM, 2) if panels else None
 
@@ -79,7 +78,7 @@ def significance_chart(table: SubjectTable) -> Markup | None:
     counted = [each.figures for cell in table.cells() for each in table.records(cell)]
     if not (every_p := [figures[key] for figures in counted for key in ("p", "p_shift") if figures[key]]):
         return None
-    panels = [(place, key) for place in places(table)[:MOST_PLACES] for key in ("p", "p_shift")]
+    panels = [(place, key) for place in _places(table) for key in ("p", "p_shift")]
     return charts.panel_chart(panels, draw, ("S (%)", "p"), "The significance of S against S", ROW_MM, 2)
 
 

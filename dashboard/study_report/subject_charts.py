@@ -7,16 +7,15 @@ import numpy as np
 from markupsafe import Markup
 
 from dashboard.report import charts
-from streaming.measures.tilt import FALLS, RISES
-from streaming.study.statistics import LEAST_SUBJECTS, tilt_visits
+from streaming.study.statistics import LEAST_SUBJECTS, SIGNS, tilt_visits
 from streaming.study.subjects import CHANGE, Cell, SubjectTable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MOST_PANELS = 12
 MOST_NAMED_SUBJECTS = 24
 ROW_MM = 46.0
+THIN_GREY = "#98a1ad"
 DELTA_LABEL = "ΔS (points)"
 
 
@@ -25,7 +24,7 @@ def individual_delta_chart(table: SubjectTable) -> Markup | None:
 
     def members(group: str, sign: str) -> list[str]:
         first = table.values(Cell(group, visits[0], CHANGE), "S")
-        return [name for name in sorted(first, key=first.__getitem__) if (first[name] < 0) == (sign == FALLS)]
+        return [name for name in sorted(first, key=first.__getitem__) if np.sign(first[name]) == SIGNS[sign]]
 
     def draw(axes: "Axes", panel: tuple[str, str]) -> str:
         group, sign = panel
@@ -33,7 +32,7 @@ def individual_delta_chart(table: SubjectTable) -> Markup | None:
         by_visit = [table.values(Cell(group, visit, CHANGE), "S") for visit in visits]
         deltas = np.array([[values.get(name, np.nan) for name in subjects] for values in by_visit])
         positions = np.arange(1, len(subjects) + 1)
-        axes.vlines(positions, np.nanmin(deltas, axis=0), np.nanmax(deltas, axis=0), color=charts.FAINT)
+        axes.vlines(positions, np.nanmin(deltas, axis=0), np.nanmax(deltas, axis=0), color=THIN_GREY, linewidth=0.6)
         for index, visit in enumerate(visits):
             axes.plot(positions, deltas[index], gid=Cell("", visit, "").label, **charts.marker_style(index))
         axes.axhline(0, color=charts.MUTED, linewidth=0.6)
@@ -44,10 +43,10 @@ def individual_delta_chart(table: SubjectTable) -> Markup | None:
             axes.set_xticks([])
         return f"{charts.shortened(group, 24)}: {sign}" if group else sign
 
-    panels = [(group, sign) for group in table.groups for sign in (FALLS, RISES) if visits and members(group, sign)]
+    panels = [(group, sign) for group in table.groups for sign in SIGNS if visits and members(group, sign)]
     labels = ("Subjects, in order of their first ΔS", DELTA_LABEL)
     description = "Each subject's ΔS at every visit"
-    return charts.panel_chart(panels[:MOST_PANELS], draw, labels, description, ROW_MM + 6, 2) if panels else None
+    return charts.panel_chart(panels, draw, labels, description, ROW_MM + 6, 2) if panels else None
 
 
 def delta_against_supine_chart(table: SubjectTable) -> Markup | None:
@@ -70,7 +69,7 @@ def delta_against_supine_chart(table: SubjectTable) -> Markup | None:
 
     groups = [group for group in table.groups if any(table.values(Cell(group, v, CHANGE), "S") for v in visits)]
     labels = ("Supine S (%)", DELTA_LABEL)
-    return charts.panel_chart(groups[:MOST_PANELS], draw, labels, "ΔS against supine S", ROW_MM) if groups else None
+    return charts.panel_chart(groups, draw, labels, "ΔS against supine S", ROW_MM) if groups else None
 
 
 def visit_chart(table: SubjectTable) -> Markup | None:
@@ -84,7 +83,7 @@ def visit_chart(table: SubjectTable) -> Markup | None:
         s_percent, positions = courses(*panel), np.arange(len(table.visits))
         for course in s_percent.T:
             seen = np.isfinite(course)
-            axes.plot(positions[seen], course[seen], ".-", color="#98a1ad", linewidth=0.5, markersize=3)
+            axes.plot(positions[seen], course[seen], ".-", color=THIN_GREY, linewidth=0.5, markersize=3)
         axes.lines[0].set_gid("one subject")
         seen = np.isfinite(s_percent).any(axis=1)
         q1, median, q3 = np.nanpercentile(s_percent[seen], (25, 50, 75), axis=1)
@@ -97,4 +96,4 @@ def visit_chart(table: SubjectTable) -> Markup | None:
     conditions = [condition for condition in table.conditions if condition != CHANGE]
     panels = [(group, each) for group in table.groups for each in conditions if courses(group, each).size]
     description = "Each subject's S from visit to visit"
-    return charts.panel_chart(panels[:MOST_PANELS], draw, ("Visit", "S (%)"), description, ROW_MM) if panels else None
+    return charts.panel_chart(panels, draw, ("Visit", "S (%)"), description, ROW_MM) if panels else None

@@ -19,6 +19,7 @@ from streaming.study.visits import visits_in_order
 
 REQUIRED = ("file", "subject", "group", "visit")
 OPTIONAL = ("posture", "segments", "ecg", "pulse", "resp", "fs")
+BLANKS = ("", "na", "n/a", "#n/a", "nan", "-")  # in an optional column
 DELIMITERS = ",;\t|"
 HEADER_REACH_LINES = 100
 MOST_BYTES = 20_000_000
@@ -40,6 +41,10 @@ class Entry:
     pulse: str | None = None
     resp: str | None = None
     rate_hz: float | None = None
+
+    @property
+    def short_name(self) -> str:
+        return f"{self.path.name} (line {self.line})"
 
     def choices(self, shared: Choices) -> Choices:
         """A filled cell overrides the flag of its name."""
@@ -92,7 +97,7 @@ def _table(text: str) -> tuple[list[str], list[Row]]:
             broken = {name: cell for name, cell in row.items() if "\n" in cell}
             if any(name in REQUIRED or cell.count(delimiter) >= len(REQUIRED) - 1 for name, cell in broken.items()):
                 raise InputError(f"a cell runs over several lines, up to line {line}: close its quotation marks.")
-            rows.append((line, row))
+            rows.append((line, {name: cell for name, cell in row.items() if name in REQUIRED or not _is_blank(cell)}))
     except csv.Error as error:
         raise InputError(f"line {header_line + reader.line_num} is not CSV ({error}): check its quotes.") from error
     if not rows:
@@ -113,6 +118,10 @@ def _header(lines: list[str]) -> tuple[int, str, list[str]]:
     return best
 
 
+def _is_blank(cell: str) -> bool:
+    return cell.casefold() in BLANKS
+
+
 def _names(cells: Iterable[str]) -> list[str]:
     names = [cell.strip().strip("\"'").casefold() for cell in cells]
     while names and not names[-1]:
@@ -126,13 +135,13 @@ def _unused_columns(names: list[str]) -> Iterator[str]:
 
 
 def _unify_spellings(rows: list[Row]) -> Iterator[str]:
-    """Labels that differ only in letter case or spacing are one label. The first spelling stands."""
+    """Labels that differ only in letter case, spacing or a final full stop are one label. The first spelling stands."""
     for column in ("subject", "group", "visit"):
         first: dict[str, str] = {}
         others = {}
         for _, cells in rows:
-            label = " ".join(unicodedata.normalize("NFC", cells[column]).split())
-            cells[column] = first.setdefault(label.casefold(), label)
+            label = " ".join(unicodedata.normalize("NFKC", cells[column]).split())
+            cells[column] = first.setdefault(label.casefold().rstrip("."), label)
             if cells[column] != label:
                 others[label] = cells[column]
         yield from (f"The {column} {label!r} is taken to be {chosen!r}." for label, chosen in others.items())
@@ -152,9 +161,9 @@ def _entry(folder: Path, line: int, cells: dict[str, str]) -> Entry:
             cells["visit"],
             posture=_posture(cells["posture"]) if cells.get("posture") else None,
             segments=parse_segments(cells["segments"].replace(";", ",")) if cells.get("segments") else None,
-            ecg=cells.get("ecg") or None,
-            pulse=cells.get("pulse") or None,
-            resp=cells.get("resp") or None,
+            ecg=_channel(cells.get("ecg")),
+            pulse=_channel(cells.get("pulse")),
+            resp=_channel(cells.get("resp")),
             rate_hz=_rate_hz(cells["fs"]) if cells.get("fs") else None,
         )
     except InputError as error:
@@ -165,6 +174,11 @@ def _locate(folder: Path, file: str) -> Path:
     """Relative to the manifest, which may have been written on Windows."""
     file = file.replace("\\", "/")
     return Path.home() / file.removeprefix("~/") if file.startswith("~/") else folder.resolve() / file
+
+
+def _channel(text: str | None) -> str | None:
+    """A column of whole numbers with empty cells comes out of pandas as 1.0, 2.0."""
+    return text and re.sub(r"^(\d+)[.,]0$", r"\1", text)
 
 
 def _posture(text: str) -> Posture:

@@ -14,6 +14,7 @@ from streaming.study.subjects import CHANGE, MEASURES, Cell, SubjectTable
 
 LEAST_SUBJECTS = 3
 TIE_DECIMALS = 9  # differences that are equal but for rounding must rank as ties
+SIGNS = {FALLS: -1, RISES: 1, "no change": 0}
 
 Between = Literal["groups", "visits", "postures"]
 
@@ -126,8 +127,8 @@ def sign_groups(table: SubjectTable, sorted_at: str) -> list[SignGroup]:
     found = []
     for group in table.groups:
         deltas = {visit: table.values(Cell(group, visit, CHANGE), "S") for visit in tilt_visits(table)}
-        for sign, direction in ((FALLS, -1), (RISES, 1)):
-            members = [subject for subject, delta in deltas[sorted_at].items() if delta * direction > 0]
+        for sign, direction in SIGNS.items():
+            members = [subject for subject, delta in deltas[sorted_at].items() if np.sign(delta) == direction]
             by_visit = {visit: [each[name] for name in members if name in each] for visit, each in deltas.items()}
             if members:
                 spreads = {visit: spread(values) for visit, values in by_visit.items() if values}

@@ -49,8 +49,9 @@ VARIANTS = {
     "old line ends": TEXT.replace("\n", "\r"),
     "title and empty rows": "My study, by group\n\n" + TEXT.replace("\n", "\n,,,\n\n"),
     "loose header": TEXT.replace(HEADER, " File , SUBJECT,Group ,visit"),
-    "loose labels": TEXT.replace("Zoë,contrôle,after", " zoë , Contrôle ,after"),
+    "loose labels": TEXT.replace("Zoë,contrôle,after", " zoë , Contrôle. ,after"),
     "repeated header and a comment": TEXT + TEXT.splitlines()[0] + "\n# withdrawn.edf,x,y,z\n",
+    "written by R or pandas": TEXT.replace(",,,,,,", ",NA,NA,NA,NA,NA,NA").replace(",1,Finger", ",1.0,Finger"),
     "backslashes": TEXT.replace("/", "\\"),
 }
 
