@@ -22,6 +22,7 @@ VALUES_PER_BIN = 24
 
 COHERENCE_WINDOW_S = 60.0
 LEAST_COHERENCE_WINDOWS = 4
+LEAST_COHERENCE_S = COHERENCE_WINDOW_S * (LEAST_COHERENCE_WINDOWS + 1) / 2  # they overlap by half
 
 
 def rr_spectrum(rr_ms: Floats) -> tuple[Floats, Floats] | None:

@@ -18,7 +18,7 @@ from streaming.measures.index import (
 from streaming.measures.rows import rows_between
 from streaming.measures.significance import LEAST_SHIFT_TEST_S, significance
 from streaming.measures.slow_wave import slow_wave_warnings
-from streaming.measures.spectra import LEAST_SPECTRUM_S, band_coherence
+from streaming.measures.spectra import LEAST_COHERENCE_S, LEAST_SPECTRUM_S, band_coherence
 from streaming.measures.tilt import first_with_posture, tilt_response
 from streaming.results import Context, Pressure, Result, SegmentResult, TiltResponse
 from streaming.rhythms import find_rhythms
@@ -83,6 +83,8 @@ def summarize(
     warnings = [*context.warnings, *whole.warnings]
     for result in results:
         warnings += [f"{result.segment.name}: {text}" for text in result.warnings if text not in whole.warnings]
+    if lacking := [r.segment.name for r in (whole, *results) if r.s_percent is not None and r.coherence is None]:
+        warnings.append(f"No coherence for {', '.join(lacking)}: it needs about {LEAST_COHERENCE_S:.0f} s unbroken.")
     warnings += _tilt_warnings(results, tilt)
     rhythms = find_rhythms(traces, segments, settings) if with_rhythms else None
     warnings += rhythms.warnings if rhythms else ()

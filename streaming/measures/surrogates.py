@@ -65,7 +65,7 @@ class _Randomiser:
         bins = np.arange(math.floor((low_hz - SKIRT_HZ) * bins_per_hz), math.ceil((high_hz + SKIRT_HZ) * bins_per_hz))
         spectra = [_amplitudes(z[piece.counted])[bins] for z in (traces.z_pulse, traces.z_rr)]
         self._amplitudes = np.column_stack(spectra).astype(np.float32).repeat(LANES, axis=1)
-        self._size = 2 ** math.ceil(math.log2(LEAST_OVERSAMPLING * len(bins)))
+        self._size = _quick_length(LEAST_OVERSAMPLING * len(bins))
         self._rows = np.arange(len(bins)) - len(bins) // 2
 
         node, x = np.divmod(piece.offsets * (self._size / piece.length), 1)
@@ -79,7 +79,7 @@ class _Randomiser:
         # A generator for each batch makes the result independent of which thread takes it.
         generator = np.random.default_rng([self._piece.settings.seed, self._piece.counted.start, batch])
         angles = generator.random(self._amplitudes.shape, np.float32) * np.float32(2 * np.pi)
-        coarse = np.zeros((self._size, 2 * LANES), np.complex64)
+        coarse: np.ndarray = np.zeros((self._size, 2 * LANES), np.complex64)
         coarse.real[self._rows] = self._amplitudes * np.cos(angles)
         coarse.imag[self._rows] = self._amplitudes * np.sin(angles)
         np.fft.ifft(coarse, axis=0, out=coarse)
@@ -154,6 +154,11 @@ def _percentages(
 
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _quick_length(least: int) -> int:
+    """The shortest transform of at least this length that has only small factors."""
+    return min(odd * 2 ** max(0, math.ceil(math.log2(least / odd))) for odd in (1, 3, 5, 9, 15))
 
 
 def _amplitudes(z: Complexes) -> Floats:

@@ -54,9 +54,8 @@ def main() -> None:
     same = stats.ks_2samp(runs["one thread"][0].round(6), plain.round(6))
     print(f"\nKolmogorov-Smirnov between the two distributions: D = {same.statistic:.3f}, p = {same.pvalue:.2f}.")
 
-    day = replace(
-        traces, **{name: np.tile(getattr(traces, name), RECORDS_A_DAY) for name in ("z_rr", "z_pulse", "phi")}
-    )
+    z_rr, z_pulse = np.tile(traces.z_rr, RECORDS_A_DAY), np.tile(traces.z_pulse, RECORDS_A_DAY)
+    day = replace(traces, z_rr=z_rr, z_pulse=z_pulse, phi=np.tile(traces.phi, RECORDS_A_DAY))
     tracemalloc.start()
     _, wall_s, cpu_s = timed(lambda: randomised_s(day, slice(0, len(day.phi)), SETTINGS, threads=2))
     peak_mb = tracemalloc.get_traced_memory()[1] / 1e6

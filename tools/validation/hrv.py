@@ -63,9 +63,10 @@ def main() -> None:
 
     cves = traced("cves/*.hea")
     records = [*cves, *traced("marsh/*.edf")]
-    clean = [t for t in records if replaced_percent(t, 0, t.duration_s) == 0 and np.isfinite(t.intervals).all()]
+    kept = [t for t in records if np.isfinite(t.intervals[:, 1]).sum() == len(t.beats_s) - 1]
+    clean = [t for t in kept if replaced_percent(t, 0, t.duration_s) == 0]
     worst = np.abs([differences_from_neurokit(traces) for traces in clean]).max(axis=0)
-    print(f"\nLargest difference from NeuroKit2 on {len(clean)} records with no replaced beat:")
+    print(f"\nLargest difference from NeuroKit2 on {len(clean)} records with no interval replaced or dropped:")
     print("heart rate {:.3f} %, SDNN {:.3f} %, RMSSD {:.3f} %.".format(*worst))
 
     def s_and_coherence(pairs: list[Traces]) -> Floats:

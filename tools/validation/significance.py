@@ -1,14 +1,15 @@
 """How often each test fires on unrelated signals, and how often it finds the real pairs."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache
 from itertools import permutations
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from acquisition.files.opening import open_recording
-from streaming.grid import Span
+from streaming.grid import Floats, Span
 from streaming.measures.index import decided_points, index_s
 from streaming.measures.significance import significance
 from streaming.offline import trace_recording
@@ -17,7 +18,7 @@ from streaming.settings import Settings
 from streaming.stages.epochs import EpochStage, PhaseDifference
 from streaming.table import Table
 from streaming.traces import Traces
-from tools.shared import DATA
+from tools.shared import DATA, ROOT
 
 SETTINGS = Settings(surrogates=256)
 MOVE_POINTS = 1000
@@ -52,31 +53,51 @@ def unrelated(records: Sequence[Traces], hole_s: Span | None = None) -> Iterator
     return (crossed(heart, pulse, hole_s) for heart, pulse in permutations(records, 2))
 
 
-def row(name: str, pairs: Iterator[Traces], span: Span) -> str:
+def tested(pairs: Iterable[Traces], span: Span) -> Floats:
+    """(4, pairs): S, chance S, p and p_shift."""
     figures = []
     for traces in pairs:
         if (s_percent := index_s(traces, *span)) is not None:
             found = significance(traces, decided_points(traces, *span), s_percent, SETTINGS)
             if found.p_shift is not None:
-                figures.append((s_percent, found.chance_s_percent, found.p <= SIGNIFICANCE_LEVEL, found.significant))
-    s_percent, chance, by_p, by_shift = np.mean(figures, axis=0)
-    return f"| {name} | {len(figures)} | {s_percent:.1f} | {chance:.1f} | {100 * by_p:.1f} % | {100 * by_shift:.1f} % |"
+                figures.append((s_percent, found.chance_s_percent, found.p, found.p_shift))
+    return np.transpose(figures)
+
+
+def plot_calibration(p: Floats, p_shift: Floats) -> None:
+    figure = Figure((4.8, 3.4), layout="constrained")
+    axes = figure.subplots()
+    levels = np.linspace(0, 0.2, 201)
+    axes.plot(levels, levels, ":", color="grey", label="exact")
+    for values, style, name in ((p, "--", "p"), (p_shift, "-", "p_shift")):
+        axes.plot(levels, (values[:, None] <= levels).mean(axis=0), style, label=name)
+    axes.set(xlabel="Level", ylabel="Share of unrelated pairs at or below it", xlim=(0, 0.2), ylim=(0, 0.25))
+    axes.set_xticks(levels[::50])
+    axes.grid(alpha=0.3)
+    axes.legend()
+    (ROOT / "docs" / "images").mkdir(exist_ok=True)
+    figure.savefig(ROOT / "docs" / "images" / "significance.png", dpi=100)
 
 
 def main() -> None:
     cves, marsh = traced("cves/*.hea"), traced("marsh/*.edf")
+    # These volunteers seem to have followed one breathing protocol, which relates records unless one is moved in time.
+    moved = (crossed(one, replace(other, z_pulse=other.z_pulse[MOVE_POINTS:])) for one, other in permutations(marsh, 2))
+    whole = tested(unrelated(cves), (0, 301))
+    rows = {
+        "Unrelated, cves, whole 5 minutes": whole,
+        "Unrelated, cves, a 3-minute segment": tested(unrelated(cves), (60, 240)),
+        "Unrelated, cves, a 30 s hole in both": tested(unrelated(cves, (130, 160)), (0, 301)),
+        "Unrelated, marsh, 10 minutes, moved 200 s apart": tested(moved, (0, 600)),
+        "Two people, marsh, the same 10 minutes of the protocol": tested(unrelated(marsh), (0, 600)),
+        "One person's own, cves": tested(cves, (0, 301)),
+        "One person's own, marsh, 10 minutes": tested(marsh, (0, 600)),
+    }
     print("| Pairs | Count | Mean S | Mean chance S | `p` ≤ 0.05 | `p_shift` ≤ 0.05 |\n|---|---|---|---|---|---|")
-    print(row("Unrelated, cves, whole 5 minutes", unrelated(cves), (0, 301)))
-    print(row("Unrelated, cves, a 3-minute segment", unrelated(cves), (60, 240)))
-    print(row("Unrelated, cves, a 30 s hole in both", unrelated(cves, (130, 160)), (0, 301)))
-    # These volunteers all followed one breathing pacer, which relates their records unless one is moved in time.
-    moved = (
-        crossed(heart, replace(pulse, z_pulse=pulse.z_pulse[MOVE_POINTS:])) for heart, pulse in permutations(marsh, 2)
-    )
-    print(row("Unrelated, marsh, 10 minutes", moved, (0, 600)))
-    print(row("Two people on one pacer, marsh, 10 minutes", unrelated(marsh), (0, 600)))
-    print(row("One person's own, cves", iter(cves), (0, 301)))
-    print(row("One person's own, marsh, 10 minutes", iter(marsh), (0, 600)))
+    for name, (s_percent, chance, *p_values) in rows.items():
+        fired = " | ".join(f"{100 * np.mean(p <= SIGNIFICANCE_LEVEL):.1f} %" for p in p_values)
+        print(f"| {name} | {len(s_percent)} | {s_percent.mean():.1f} | {chance.mean():.1f} | {fired} |")
+    plot_calibration(*whole[2:])
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ import csv
 import tempfile
 from pathlib import Path
 
+from dashboard.report.templating import p_value
 from streaming.choices import Choices
 from streaming.study.manifest import REQUIRED, read_manifest
 from streaming.study.statistics import Summary, comparisons, summaries
@@ -37,7 +38,9 @@ def print_table(study: Study) -> None:
     print("| Median (quartiles) |", *(f"{g.cell.group}, n = {g.spreads['S'].n} |" for g in groups), "Mann-Whitney p |")
     print("|---|---|---|---|")
     for measure, name in NAMES.items():
-        print(f"| {name} |", *(f"{quartiles(g, measure)} |" for g in groups), f"{comparison.verdicts[measure].p:.3f} |")
+        print(
+            f"| {name} |", *(f"{quartiles(g, measure)} |" for g in groups), p_value(comparison.verdicts[measure].p), "|"
+        )
     print("| Significant by `p_shift` |", *(f"{g.significant_records} of {g.tested_records} |" for g in groups), "|")
 
 
