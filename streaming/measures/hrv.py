@@ -16,6 +16,9 @@ TOTAL_HZ = (0.0, 0.4)
 LEAST_INTERVALS_FOR_RATE = 3
 LEAST_INTERVALS_FOR_SPREAD = 10
 LEAST_HF_MS2 = 1e-6  # below this LF/HF is a ratio of rounding errors
+# Total power is a part of the variance, so far more of it than the measured intervals have must come from estimates.
+MOST_POWER_PER_VARIANCE = 1.5
+NEGLIGIBLE_POWER_MS2 = 1.0
 
 
 def measure_hrv(traces: Traces, start_s: float, end_s: float) -> Hrv:
@@ -25,7 +28,7 @@ def measure_hrv(traces: Traces, start_s: float, end_s: float) -> Hrv:
     hr_bpm = 60 / float(every_rr_s.mean()) if len(every_rr_s) >= LEAST_INTERVALS_FOR_RATE else None
     points = grid_slice(start_s, end_s)
     if mostly_irregular(traces, points):
-        return Hrv(hr_bpm, None, None, None, None, None, None, np.empty(0), np.empty(0))
+        return without_spectrum(hr_bpm)
 
     normal_ms = np.where(kinds == IntervalKind.NORMAL, 1000 * rr_s, np.nan)
     steps_ms = np.diff(normal_ms)
@@ -34,9 +37,19 @@ def measure_hrv(traces: Traces, start_s: float, end_s: float) -> Hrv:
     rmssd_ms = float(np.sqrt(np.mean(steps_ms**2))) if len(steps_ms) >= LEAST_INTERVALS_FOR_SPREAD else None
     spectrum = rr_spectrum(1000 * traces.rr_s[points])
     if spectrum is None:
-        return Hrv(hr_bpm, sdnn_ms, rmssd_ms, None, None, None, None, np.empty(0), np.empty(0))
+        return without_spectrum(hr_bpm, sdnn_ms, rmssd_ms)
     lf, hf, total = (band_power(*spectrum, band_hz) for band_hz in (LF_HZ, HF_HZ, TOTAL_HZ))
     return Hrv(hr_bpm, sdnn_ms, rmssd_ms, lf, hf, total, lf / hf if hf > LEAST_HF_MS2 else None, *spectrum)
+
+
+def spectrum_rests_on_estimates(hrv: Hrv) -> bool:
+    if hrv.tp_ms2 is None or hrv.sdnn_ms is None:
+        return False
+    return hrv.tp_ms2 > MOST_POWER_PER_VARIANCE * hrv.sdnn_ms**2 + NEGLIGIBLE_POWER_MS2
+
+
+def without_spectrum(hr_bpm: float | None, sdnn_ms: float | None = None, rmssd_ms: float | None = None) -> Hrv:
+    return Hrv(hr_bpm, sdnn_ms, rmssd_ms, None, None, None, None, np.empty(0), np.empty(0))
 
 
 def replaced_percent(traces: Traces, start_s: float, end_s: float) -> float | None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from streaming.grid import GRID_HZ
 from streaming.measures.breathing import breathing_warnings
-from streaming.measures.hrv import measure_hrv, replaced_percent
+from streaming.measures.hrv import measure_hrv, replaced_percent, spectrum_rests_on_estimates, without_spectrum
 from streaming.measures.index import (
     LEAST_USABLE_S,
     decided_points,
@@ -55,6 +55,9 @@ def measure_segment(traces: Traces, segment: Segment, settings: Settings) -> Seg
         warnings.append("No HRV beyond the mean rate: the heart rhythm is irregular for most of the time.")
     elif hrv.lf_ms2 is None:
         warnings.append(f"No HRV spectrum: it needs {LEAST_SPECTRUM_S:.0f} s of clean heartbeats.")
+    elif spectrum_rests_on_estimates(hrv):
+        hrv = without_spectrum(hrv.hr_bpm, hrv.sdnn_ms, hrv.rmssd_ms)
+        warnings.append("No HRV spectrum: much of its power would come from replaced beats, not from measured ones.")
     warnings += doubts
     if traces.has_pulse:
         warnings += slow_wave_warnings(traces, start_s, end_s)

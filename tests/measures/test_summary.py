@@ -139,6 +139,14 @@ def test_little_usable_time_or_many_replaced_beats_make_a_segment_unreliable():
     assert "ΔS rests on an unreliable segment." in result.warnings
 
 
+def test_a_spectrum_made_of_estimates_is_withheld():
+    rr_s = tilted().rr_s.copy()
+    rr_s[grid_slice(700, 706)] += 0.6
+    result = measure_segment(replace(tilted(), rr_s=rr_s), UPRIGHT, FEW)
+    assert result.hrv.lf_ms2 is None and result.hrv.sdnn_ms is not None
+    assert any("replaced beats" in warning for warning in result.warnings)
+
+
 @pytest.mark.parametrize("duration_s", [1, 200])
 def test_an_ecg_alone_gives_beats_and_hrv(duration_s):
     ecg = simulate(Scenario(duration_s)).waveforms()[0]
