@@ -17,6 +17,7 @@ from bokeh.protocol.exceptions import ProtocolError
 from bokeh.server.tornado import BokehTornado
 from bokeh.server.views.static_handler import StaticHandler
 from bokeh.server.views.ws import WSHandler
+from bokeh.settings import settings as bokeh_settings
 from bokeh.util.token import generate_jwt_token, generate_session_id
 from jinja2 import Environment, FileSystemLoader
 from tornado.httpserver import HTTPServer
@@ -54,6 +55,7 @@ async def serve(
     stop_asked: Future[None],
 ) -> None:
     logging.getLogger(WSHandler.__module__).setLevel(logging.ERROR)  # it warns of every page that is closed
+    bokeh_settings.perform_document_validation = False  # it slows each page load, and the models never vary
     site = _Site(monitor, access, on_visit)
     site.initialize(IOLoop.current())
     site.start()
