@@ -15,11 +15,12 @@ from streaming.stages.heart.evidence import REFRACTORY_S
 from streaming.stages.heart.grading import close_cell, grade_cells
 from streaming.stages.heart.learning import learn_afresh
 from streaming.stages.heart.state import AHEAD_STEPS, CANDIDATE_RING, DETECTOR
-from streaming.stages.heart.timing import SEARCH_REACH_S, timing_scratch
+from streaming.stages.heart.timing import timing_scratch
 from streaming.table import Table
 
 RAIL_MARGIN = 0.001  # of the converter's range
 RAW_HISTORY_S = LONGEST_DOUBT_S + 1.0
+LARGEST_RETIMING_S = 0.14  # an R peak lies at most this far from its candidate
 _NO_SAMPLES = np.empty(0)
 
 
@@ -59,9 +60,9 @@ class BeatDetector:
         return bool(self._state["polarity"] < 0)
 
     def feed(self, times_s: Floats, values: Floats) -> None:
-        """Take physical values, NaN where lost."""
+        """Take physical values, NaN where lost. Arrays other than contiguous doubles compile the kernel again."""
         if len(values):
-            self._run(_plain(times_s), _plain(values), float(times_s[-1]))
+            self._run(times_s, values, float(times_s[-1]))
 
     def finish(self) -> None:
         if self._state["samples"]:
@@ -73,12 +74,6 @@ class BeatDetector:
         quality = self.quality.reserve(open_cells)
         counts = _detect(self._states, self._raw, self._scratch, times_s, values, beats, quality)
         self.beats.count, self.quality.count = counts
-
-
-def _plain(array: Floats) -> Floats:
-    """The one kind of array for which the kernel is compiled."""
-    array = np.ascontiguousarray(array, np.float64)
-    return array if array.flags.writeable else array.copy()
 
 
 @kernel
@@ -94,7 +89,7 @@ def _detect(
     """Take the samples, or with none end the record. Returns the counts of beats and of graded cells."""
     state = states[0]
     is_end = len(values) == 0
-    taken = np.int64(0)
+    taken = int(np.int64(0))  # not a literal, for which the callee would be compiled again
     while True:
         event = next_event(state, raw)
         if event == OUT_OF_SAMPLES and taken < len(values):
@@ -115,11 +110,7 @@ def _detect(
             until_s = math.inf
         if state.undecided < state.candidates and state.candidate[state.undecided % CANDIDATE_RING].time_s <= until_s:
             choose_beats(state, raw, scratch, beats, until_s)
-        decided_s = min(
-            max(until_s - 2 * SEARCH_REACH_S, state.beat_s + REFRACTORY_S - 2 * SEARCH_REACH_S), state.cells
-        )
-        if decided_s > 0:
-            grade_cells(state, beats, quality, state.cells if is_end else int(decided_s * GRID_HZ))
+        grade_cells(state, beats, quality, max(until_s, state.beat_s + REFRACTORY_S) - LARGEST_RETIMING_S)
         if is_end:
             break
     return state.beats, state.graded

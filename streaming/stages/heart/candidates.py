@@ -2,10 +2,12 @@
 
 import math
 
+import numpy as np
+
 from acquisition.jit import kernel, vector_kernel
 from streaming.grid import Floats
 from streaming.quality import Quality
-from streaming.stages.heart.envelope import LONGEST_PATCH_S
+from streaming.stages.heart.envelope import DEAD_ENERGY, LONGEST_PATCH_S
 from streaming.stages.heart.state import (
     CANDIDATE_RING,
     CELL_RING,
@@ -18,13 +20,18 @@ from streaming.stages.heart.state import (
     Record,
 )
 
+DEAD_HEIGHT = math.sqrt(DEAD_ENERGY)
 LEAST_HEIGHT = 0.06  # of the usual beat's
-FORGET_S = 30.0  # after this long without a beat, nothing is too small or too blunt to be one
+P_WAVE_HEIGHT = 0.16  # anything smaller is a beat only if it has the very shape of one
+VERY_LIKENESS = 0.93
+SURE_BEATS = 6
+FORGET_S = 30.0
 QRS_REACH_S = 0.09
 STUCK_S = 0.06
 LEAST_COUNTS = 4.5  # anything smaller is the converter's last bits flickering
 SPIKE_SWING = 10.0  # times the usual beat's
-VALLEY_SHARE = 0.3
+VALLEY_SHARE = 0.3  # the valley counts for less than the floor, as a wide complex may not have ended
+MOST_CONTRAST = 1000.0
 FLOOR_CELLS = 3  # on each side
 
 
@@ -33,7 +40,7 @@ def add_candidate(state: Record, raw: Floats) -> bool:
     """Turn the standing peak into a candidate, unless it cannot be a beat."""
     height = math.sqrt(state.peak_energy)
     state.peak_energy = 0.0
-    if height == 0 or (height < LEAST_HEIGHT * state.height and state.now_s - state.beat_s < FORGET_S):
+    if height < DEAD_HEIGHT or (height < LEAST_HEIGHT * state.height and is_sure_of_beat(state)):
         return False
     middle_step = _middle_step(state)
     sample = (middle_step + 1) * state.step_samples - 1 - state.delay_samples
@@ -50,15 +57,10 @@ def add_candidate(state: Record, raw: Floats) -> bool:
         valley_energy = min(valley_energy, state.energy[step & STEP_MASK])
     candidate.valley = math.sqrt(max(valley_energy, 0.0))
     candidate.swing = swing
-    power = slope_power = 0.0
-    for index in range(PADDED_SHAPE_STEPS):
-        step = middle_step - PADDED_SHAPE_STEPS // 2 + index
-        band = state.band[step & STEP_MASK] if step < state.steps else 0.0
-        candidate.shape[index] = state.broad[(step - 1) & STEP_MASK]
-        power += band**2
-        slope_power += (band - state.band[(step - 1) & STEP_MASK]) ** 2
-    candidate.sharpness = math.sqrt(slope_power / power)
+    _copy_shape(state, candidate, middle_step)
     candidate.likeness, candidate.slide = fit_shape(candidate.shape, state.shape)
+    if height < P_WAVE_HEIGHT * state.height and candidate.likeness < VERY_LIKENESS and is_sure_of_beat(state):
+        return False
     if swing > SPIKE_SWING * state.swing > 0:
         mark_artefact(state, candidate)
     state.candidates += 1
@@ -66,9 +68,32 @@ def add_candidate(state: Record, raw: Floats) -> bool:
 
 
 @kernel
+def is_sure_of_beat(state: Record) -> bool:
+    """Whether the usual beat was learnt lately and from a heart, so that far smaller waves can be ruled out.
+
+    P waves go on through a heart block, and must not pass for a QRS that has shrunk. But neither must real beats be
+    ruled out by a size that was learnt from artefacts.
+    """
+    return state.sure_beats >= SURE_BEATS and state.now_s - state.beat_s < FORGET_S
+
+
+@kernel
 def mark_artefact(state: Record, candidate: Record) -> None:
     cell = state.cell[candidate.cell % CELL_RING]
     cell.fault = cell.fault or Quality.ARTEFACT.value
+
+
+@kernel
+def _copy_shape(state: Record, candidate: Record, middle_step: int) -> None:
+    first = middle_step - PADDED_SHAPE_STEPS // 2 - 1  # the broad band is delayed by one step less
+    for index in range(PADDED_SHAPE_STEPS):
+        candidate.shape[index] = state.broad[min(first + index, state.steps - 1) & STEP_MASK]
+    power = slope_power = 0.0
+    for step in range(state.peak_step - state.box_steps, state.peak_step + 1):
+        band = state.band[step & STEP_MASK]
+        power += band**2
+        slope_power += (band - state.band[(step - 1) & STEP_MASK]) ** 2
+    candidate.sharpness = math.sqrt(slope_power / power)
 
 
 @kernel
@@ -79,33 +104,37 @@ def _middle_step(state: Record) -> int:
         power = state.band[(state.peak_step - back) & STEP_MASK] ** 2
         energy += power
         moment += back * power
-    return state.peak_step - int(moment / energy + 0.5)
+    return state.peak_step - int(moment / max(energy, DEAD_ENERGY) + 0.5)
 
 
 @kernel
 def _sound_swing(state: Record, raw: Floats, middle: int) -> float:
-    """Peak to peak of the samples about `middle`; 0 if some are lost, or the signal jumps to or from a fixed value."""
+    """Peak to peak about `middle`; 0 if they hold a loss, flicker, or a jump to or from a fixed value."""
     reach = int(QRS_REACH_S * state.rate_hz)
     stuck_samples = int(STUCK_S * state.rate_hz)
     ring_mask = raw.shape[1] - 1
     if middle < reach // 2:
         return 0.0
     low, high = math.inf, -math.inf
-    lost = jump_sample = 0
+    lost = longest_loss = repeated = jump_sample = 0
     jump, least_jump = 0.0, math.inf
     previous = math.nan
     for sample in range(max(middle - reach, 0), min(middle + reach + 1, state.samples)):
-        value = raw[VALUES, sample & ring_mask]
+        value = raw[VALUES, np.uint64(sample & ring_mask)]
         if not math.isfinite(value):
             lost += 1
+            longest_loss = max(longest_loss, lost)
             continue
+        lost = 0
         low, high = min(low, value), max(high, value)
         change = abs(value - previous)
+        repeated += change == 0
         least_jump = change if 0 < change < least_jump else least_jump
         if change > jump:
             jump, jump_sample = change, sample
         previous = value
-    if lost > LONGEST_PATCH_S * state.rate_hz or high - low < LEAST_COUNTS * least_jump:
+    is_flicker = repeated > reach // 2 and high - low < LEAST_COUNTS * least_jump
+    if is_flicker or longest_loss > LONGEST_PATCH_S * state.rate_hz:
         return 0.0
     if jump > 0.5 * (high - low):
         stuck_before = stuck_after = True
@@ -125,14 +154,14 @@ def fit_shape(padded: Floats, shape: Floats) -> tuple[float, int]:
     for slide in range(2 * SHAPE_SLACK_STEPS + 1):
         product = 0.0
         for index in range(SHAPE_STEPS):
-            product += padded[slide + index] * shape[index]
+            product += padded[np.uint64(slide + index)] * shape[index]
         if product > best:
             best, best_slide = product, slide
     if best == 0:
         return 0.0, best_slide
     padded_power = power = 0.0
     for index in range(SHAPE_STEPS):
-        padded_power += padded[best_slide + index] ** 2
+        padded_power += padded[np.uint64(best_slide + index)] ** 2
         power += shape[index] ** 2
     return best / (math.sqrt(padded_power) * math.sqrt(power)), best_slide
 
@@ -146,4 +175,4 @@ def contrast(state: Record, candidate: Record) -> float:
         before += state.cell[(candidate.cell - away) % CELL_RING].floor / FLOOR_CELLS
     for away in range(known_after):
         after += state.cell[(candidate.cell + 1 + away) % CELL_RING].floor / known_after
-    return candidate.height / max(before, after, VALLEY_SHARE * candidate.valley, 1e-3 * candidate.height)
+    return candidate.height / max(before, after, VALLEY_SHARE * candidate.valley, candidate.height / MOST_CONTRAST)

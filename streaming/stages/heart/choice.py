@@ -8,7 +8,7 @@ import math
 
 from acquisition.jit import kernel
 from streaming.grid import Floats
-from streaming.stages.heart.candidates import mark_artefact
+from streaming.stages.heart.candidates import VERY_LIKENESS, mark_artefact
 from streaming.stages.heart.evidence import interval_cost, weigh
 from streaming.stages.heart.learning import USUAL_LIKENESS, learn_from_beat
 from streaming.stages.heart.state import CANDIDATE_RING, NONE, Record
@@ -16,6 +16,8 @@ from streaming.stages.heart.timing import time_peak
 
 LONGEST_DOUBT_S = 4.0
 CONVINCING = 2.5  # evidence, less the cost of coming early
+ENDED_HEIGHT = 0.2
+INTRUDER_HEIGHT = 0.8  # of the usual beat's: a peak this tall that is no beat is an artefact
 LONGEST_INDISTINCT_S = 3.0  # peaks that noise could have made count only between distinct beats this close
 
 
@@ -26,7 +28,9 @@ def is_convincing(state: Record, candidate: Record) -> bool:
     weigh(state, candidate)
     rr_s = min(candidate.time_s - state.beat_s, state.rr_s)
     cost = interval_cost(state, rr_s, candidate.height / state.beat_height)
-    return candidate.is_distinct and candidate.evidence - cost > CONVINCING
+    # The first peak of a burst of noise stands out from the quiet before it, but no quiet follows.
+    has_ended = candidate.valley < ENDED_HEIGHT * candidate.height or candidate.likeness > VERY_LIKENESS
+    return candidate.is_distinct and has_ended and candidate.evidence - cost > CONVINCING
 
 
 @kernel
@@ -47,11 +51,20 @@ def choose_beats(state: Record, raw: Floats, scratch: Floats, beats: Floats, unt
             else:
                 mark_artefact(state, candidate)
             if candidate.next_distinct_s - state.distinct_s <= LONGEST_INDISTINCT_S:
-                beats[state.beats, 0] = time_peak(state, raw, scratch, candidate, candidate.likeness >= USUAL_LIKENESS)
-                beats[state.beats, 1] = state.now_s
-                state.beats += 1
-                learn_from_beat(state, candidate)
+                _announce(state, raw, scratch, beats, candidate)
+        elif candidate.height > INTRUDER_HEIGHT * state.height > 0:
+            mark_artefact(state, candidate)
         state.undecided += 1
+
+
+@kernel
+def _announce(state: Record, raw: Floats, scratch: Floats, beats: Floats, candidate: Record) -> None:
+    time_s = time_peak(state, raw, scratch, candidate, candidate.likeness >= USUAL_LIKENESS)
+    if state.beats and time_s <= beats[state.beats - 1, 0]:
+        return  # two peaks of the envelope have led to one R peak
+    beats[state.beats, 0], beats[state.beats, 1] = time_s, state.now_s
+    state.beats += 1
+    learn_from_beat(state, candidate)
 
 
 @kernel

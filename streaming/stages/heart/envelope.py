@@ -18,6 +18,7 @@ QRS_HZ = 15.0
 BOX_S = 0.09
 WAIT_S = 0.16  # a peak stands once nothing higher has followed for this long
 LONGEST_PATCH_S = 0.02  # a loss this short hides nothing
+LARGEST_VALUE = 1e40  # beyond this a sample is corrupt, and is taken as lost before its square overflows
 REFRESH_STEPS = 64  # the box is summed afresh this often, so that rounding never builds up
 DEAD_ENERGY = 1e-100  # a dead signal's decay is stopped here, short of the slow denormal numbers
 
@@ -28,7 +29,7 @@ def design_envelope(state: Record, rate_hz: float) -> None:
     step_samples = max(1, round(rate_hz / STEP_HZ))
     step_hz = rate_hz / step_samples
     notches = [(1.0, -2 * math.cos(math.tau * mains_hz / step_hz), 1.0) for mains_hz in MAINS_HZ]
-    mains_taps = np.convolve(*notches)
+    mains_taps = np.convolve(notches[0], notches[1])
     resonators = [_butterworth_poles(corner_hz / step_hz) for corner_hz in (HIGH_PASS_HZ, LOW_PASS_HZ)]
     symmetric_delay_steps = 3.5  # three differences and the mains filter
     delay_steps = symmetric_delay_steps + sum(_delay_steps(poles, QRS_HZ / step_hz) for poles in resonators)
@@ -62,7 +63,8 @@ def store_samples(state: Record, raw: Floats, times_s: Floats, values: Floats, s
     for index in range(np.uint64(count)):
         raw[TIMES, target + index] = times_s[source + index]
     for index in range(np.uint64(count)):
-        raw[VALUES, target + index] = values[source + index]
+        value = values[source + index]
+        raw[VALUES, target + index] = value if abs(value) < LARGEST_VALUE else math.nan
     first_step = state.stored // state.step_samples
     state.stored += count
     end_step = state.stored // state.step_samples

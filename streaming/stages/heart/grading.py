@@ -8,12 +8,15 @@ from acquisition.jit import kernel
 from streaming.grid import GRID_HZ, LONGEST_BRIDGE_S, Codes, Floats
 from streaming.quality import Quality
 from streaming.stages.heart.envelope import LONGEST_PATCH_S
-from streaming.stages.heart.state import CELL_RING, VALUES, Record
+from streaming.stages.heart.state import CELL_RING, SHAPE_STEPS, STEP_MASK, VALUES, Record
 
 FLAT_CELLS = 7  # longer than the still baseline between two beats of a coarse converter
 RAILED_SHARE = 0.4  # more than a clipped R peak
 NOISY_FLOOR = 0.35  # of the usual beat's height
 NOISE_CELLS = 3
+RESTING_SIZE = 0.3  # of the usual beat's
+MOTION_CELLS = 5
+WATCHED_INTERVALS = 2.4  # between beats that look right, large waves are T waves or an ectopic beat
 RECENT_CELLS = 5
 
 GOOD, LOST, FLAT, RAILED = Quality.GOOD.value, Quality.LOST.value, Quality.FLAT.value, Quality.RAILED.value
@@ -24,33 +27,33 @@ ARTEFACT, NO_BEATS = Quality.ARTEFACT.value, Quality.NO_BEATS.value
 def close_cell(state: Record, raw: Floats) -> None:
     """Note the floor and the faults of the cell that has just ended, and the quality to show now."""
     count = state.samples - state.cell_first_sample
-    first = state.cell_first_sample & (raw.shape[1] - 1)
-    first_value, low_rail, high_rail = raw[VALUES, first], state.low_rail, state.high_rail
+    first, ring_mask = state.cell_first_sample, raw.shape[1] - 1
+    first_value, low_rail, high_rail = raw[VALUES, first & ring_mask], state.low_rail, state.high_rail
     arrived = sound = same = 0
-    wrapped = max(0, first + count - raw.shape[1])
-    for start, end in ((first, first + count - wrapped), (first - first, wrapped)):
-        for slot in range(np.uint64(start), np.uint64(end)):
-            value = raw[VALUES, slot]
-            arrived += abs(value) < math.inf
-            sound += (value > low_rail) & (value < high_rail)
-            same += value == first_value
+    for index in range(count):
+        value = raw[VALUES, np.uint64((first + index) & ring_mask)]
+        arrived += not math.isnan(value)
+        sound += (value > low_rail) & (value < high_rail)
+        same += value == first_value
     state.still_cells = state.still_cells + 1 if same == count else 0
 
     cell = state.cell[state.cells % CELL_RING]
     cell.floor = math.sqrt(max(state.cell_energy, 0.0)) if state.cell_energy < math.inf else 0.0
     cell.fault = GOOD
+    fault, reach = GOOD, 1
     if count == 0 or count - arrived > LONGEST_PATCH_S * state.rate_hz:
-        cell.fault = LOST
+        fault = LOST
     elif arrived - sound > RAILED_SHARE * count:
-        cell.fault = RAILED
+        fault = RAILED
     elif state.still_cells >= FLAT_CELLS:
-        _mark_last(state, FLAT_CELLS, FLAT)
-    else:
-        floor = math.inf
-        for back in range(NOISE_CELLS):
-            floor = min(floor, state.cell[(state.cells - back) % CELL_RING].floor)
-        if floor > NOISY_FLOOR * state.height > 0:
-            _mark_last(state, NOISE_CELLS, ARTEFACT)
+        fault, reach = FLAT, FLAT_CELLS
+    elif state.height > 0 and _is_noisy(state):
+        fault, reach = ARTEFACT, NOISE_CELLS
+    elif state.height > 0 and state.now_s - state.very_like_s > WATCHED_INTERVALS * state.rr_s and _is_moving(state):
+        fault, reach = ARTEFACT, MOTION_CELLS
+    for index in range(max(0, state.cells + 1 - reach), state.cells + 1):
+        marked = state.cell[index % CELL_RING]
+        marked.fault = marked.fault or fault
 
     state.quality = NO_BEATS if state.now_s - state.beat_s > LONGEST_BRIDGE_S else GOOD
     for index in range(max(0, state.cells + 1 - RECENT_CELLS), state.cells + 1):
@@ -60,25 +63,42 @@ def close_cell(state: Record, raw: Floats) -> None:
 
 
 @kernel
-def _mark_last(state: Record, count: int, fault: int) -> None:
-    for index in range(max(0, state.cells + 1 - count), state.cells + 1):
-        cell = state.cell[index % CELL_RING]
-        cell.fault = cell.fault or fault
+def _is_noisy(state: Record) -> bool:
+    """The envelope has stayed high, as with muscle noise."""
+    for back in range(NOISE_CELLS):
+        if state.cell[(state.cells - back) % CELL_RING].floor <= NOISY_FLOOR * state.height:
+            return False
+    return True
 
 
 @kernel
-def grade_cells(state: Record, beats: Floats, quality: Codes, until: int) -> None:
-    """Make final the cells before `until`. Every beat in them has been announced."""
-    while state.graded < min(until, state.cells):
+def _is_moving(state: Record) -> bool:
+    """The baseline has not rested, as when an electrode moves."""
+    usual_power = 0.0
+    for index in range(SHAPE_STEPS):
+        usual_power += (state.shape[index] * state.height) ** 2
+    for back in range(MOTION_CELLS):
+        power = 0.0
+        for step in range(state.steps - (back + 1) * SHAPE_STEPS, state.steps - back * SHAPE_STEPS):
+            power += state.broad[step & STEP_MASK] ** 2
+        if power < RESTING_SIZE**2 * usual_power:
+            return False
+    return True
+
+
+@kernel
+def grade_cells(state: Record, beats: Floats, quality: Codes, until_s: float) -> None:
+    """Make final the cells that end by `until_s`. Every beat in them has been announced."""
+    while state.graded < state.cells and state.graded + 1 <= until_s * GRID_HZ:
         end_s = (state.graded + 1) / GRID_HZ
         while state.graded_beats < state.beats and beats[state.graded_beats, 0] < end_s:
             state.graded_beats += 1
             state.explained_s = end_s
         fault = state.cell[state.graded % CELL_RING].fault
-        if fault and state.graded_beats:
+        is_lead_in = state.beats > 0 and end_s <= beats[0, 0] < LONGEST_BRIDGE_S
+        if fault and end_s - state.explained_s <= LONGEST_BRIDGE_S:
             state.explained_s = end_s
-        beat_follows = state.graded_beats < state.beats and beats[state.graded_beats, 0] < LONGEST_BRIDGE_S
-        if not fault and not beat_follows and end_s - state.explained_s > LONGEST_BRIDGE_S:
+        if not fault and not is_lead_in and end_s - state.explained_s > LONGEST_BRIDGE_S:
             fault = NO_BEATS
         quality[state.graded] = fault
         state.graded += 1

@@ -11,6 +11,7 @@ from streaming.quality import IntervalKind, Quality
 from streaming.stages.heart.ectopy import (
     FIRST_CHANGE,
     RESUMING_TOLERANCE,
+    SUSPICION_S,
     UNBRIDGEABLE,
     UNDECIDED,
     learn_sinus_interval,
@@ -26,10 +27,11 @@ from streaming.table import Table
 SHORTEST_RR_S = 0.2
 BREAK_EVERY_S = 1.0
 LONGEST_WAIT_S = 7.0  # for a beat; a loss that can be bridged, with the beats that it hides, is shorter
-MOST_STRETCH = 0.05  # estimates are stretched to fill their span only if that takes no more than this share
+MOST_DISAGREEING = 2  # of the intervals on which the series starts: those about one ectopic beat
+MOST_STRETCH = 2.0  # times the subject's mean change from one interval to the next
 
 NORMAL, REPLACED, BRIDGED, BROKEN, IRREGULAR = (kind.value for kind in IntervalKind)
-GOOD, NO_BEATS = Quality.GOOD.value, Quality.NO_BEATS.value
+GOOD, ARTEFACT, NO_BEATS = Quality.GOOD.value, Quality.ARTEFACT.value, Quality.NO_BEATS.value
 
 
 class IntervalMender:
@@ -45,7 +47,7 @@ class IntervalMender:
         self._seen = (0, 0)
         self._states = np.zeros(1, MENDER)
         self._state = self._states[0]
-        self._state["last_s"], self._state["change"] = math.nan, FIRST_CHANGE
+        self._state["last_s"], self._state["calm_s"], self._state["change"] = math.nan, math.inf, FIRST_CHANGE
 
     @property
     def is_irregular(self) -> bool:
@@ -98,7 +100,7 @@ def _mend(states: NDArray[np.void], beats: Floats, quality: Codes, intervals: Fl
 def _look_further(state: Record, beats: Floats, quality: Codes, is_end: bool) -> bool:
     """Measure one more interval ahead, if its end is known or is known to be far off."""
     opening = state.opening + state.known
-    rr_s, lost_cells = math.inf, 0
+    rr_s, lost_cells, noisy_cells = math.inf, 0, 0
     if state.known == 0 or state.ahead_s[state.known - 1] < math.inf:
         opening_s = beats[opening, 0]
         closing_s = beats[opening + 1, 0] if opening + 1 < len(beats) else math.inf
@@ -109,7 +111,9 @@ def _look_further(state: Record, beats: Floats, quality: Codes, is_end: bool) ->
             rr_s = closing_s - opening_s
             for cell in range(max(0, int(opening_s * GRID_HZ)), min(end_cell, len(quality))):
                 lost_cells += quality[cell] != GOOD and quality[cell] != NO_BEATS
+                noisy_cells += quality[cell] == ARTEFACT
     state.ahead_s[state.known], state.lost_s[state.known] = rr_s, lost_cells / GRID_HZ
+    state.noise_s[state.known] = noisy_cells / GRID_HZ
     state.known += 1
     return True
 
@@ -124,7 +128,10 @@ def _restart(state: Record) -> int:
         return UNDECIDED
     typical_s = median(state.ahead_s)
     slack = max(tolerance(state), RESUMING_TOLERANCE / 2)
-    if not abs(first_s / typical_s - 1) < slack:
+    agreeing = 0
+    for index in range(RECENT):
+        agreeing += state.lost_s[index] == 0 and abs(state.ahead_s[index] / typical_s - 1) < RESUMING_TOLERANCE
+    if agreeing < RECENT - MOST_DISAGREEING or not abs(first_s / typical_s - 1) < slack:
         return UNBRIDGEABLE
     state.last_s = first_s
     for index in range(RECENT):
@@ -137,17 +144,23 @@ def _write_decision(state: Record, beats: Floats, intervals: Floats, odd: int) -
     """Write the rows for the first interval ahead, or for the `odd` first, and move on."""
     count = max(odd, 1)
     opening_s, closing_s = beats[state.opening, 0], beats[state.opening + count, 0]
-    lost_s = 0.0
+    span_s, lost_s, noise_s = closing_s - opening_s, 0.0, 0.0
     for index in range(count):
         lost_s += state.lost_s[index]
-    if lost_s == 0 or odd == 0:
+        noise_s += state.noise_s[index]
+    is_doubtful = lost_s > 0 or (odd != 0 and state.calm_s < SUSPICION_S)
+    # Doubt adds up, so that many short faults in a row are not bridged one by one.
+    more_doubt_s = span_s if odd != 0 and is_doubtful else lost_s or -span_s
+    state.doubt_s = min(max(state.doubt_s + more_doubt_s, 0.0), LONGEST_BRIDGE_S)
+    state.calm_s = 0.0 if noise_s else state.calm_s + span_s
+    if odd == 0 or not is_doubtful:  # noise says nothing about the rhythm
         for index in range(count):
             if state.ahead_s[index] <= LONGEST_BRIDGE_S:
                 note_interval(state, state.ahead_s[index], odd > 0 and index == 0)
 
-    if odd == UNBRIDGEABLE or state.ahead_s[0] < SHORTEST_RR_S * (odd == 0):
+    if odd == UNBRIDGEABLE:
         state.last_s = math.nan
-        if closing_s - opening_s > LONGEST_BRIDGE_S:
+        if span_s > LONGEST_BRIDGE_S:
             _break_until(state, intervals, closing_s)
         if state.rows or closing_s > LONGEST_WAIT_S:
             _write(state, intervals, closing_s, math.nan, IRREGULAR if state.is_irregular else BROKEN)
@@ -157,9 +170,9 @@ def _write_decision(state: Record, beats: Floats, intervals: Floats, odd: int) -
         _write(state, intervals, closing_s, state.ahead_s[0], NORMAL)
     else:
         next_s = state.ahead_s[odd] if odd < state.known else math.inf
-        _write_estimates(state, intervals, opening_s, closing_s, next_s, BRIDGED if lost_s else REPLACED)
-    if odd == 0 and not math.isnan(state.last_s):
-        learn_sinus_interval(state, state.ahead_s[0])
+        _write_estimates(state, intervals, opening_s, closing_s, next_s, BRIDGED if is_doubtful else REPLACED)
+    if odd == 0:
+        learn_sinus_interval(state)
 
     state.opening += count
     state.known = 0
@@ -171,13 +184,15 @@ def _write_estimates(
 ) -> None:
     """Fill a span with intervals on the straight line from the last sinus interval to the next."""
     last_s, span_s = state.last_s, closing_s - opening_s
-    if not abs(next_s - last_s) < max(tolerance(state), RESUMING_TOLERANCE / 2) * last_s:
-        next_s = last_s
+    # The interval after an ectopic beat is often still disturbed: go no further towards it than this heart drifts.
+    drift_s = MOST_STRETCH * state.change * span_s
+    is_believed = abs(next_s - last_s) < max(tolerance(state), RESUMING_TOLERANCE / 2) * last_s
+    next_s = min(max(next_s, last_s - drift_s), last_s + drift_s) if is_believed else last_s
     mean_s = (last_s + next_s) / 2
     count = max(1, int(span_s / mean_s + 0.5))
     # If the sinus node kept its beat underneath, the span itself says how long the hidden intervals were.
     stretch = span_s / (count * mean_s)
-    if abs(stretch - 1) > max(MOST_STRETCH, state.change):
+    if abs(stretch - 1) > MOST_STRETCH * state.change:
         stretch = 1.0
     for index in range(1, count + 1):
         rr_s = stretch * (last_s + (next_s - last_s) * index / (count + 1))

@@ -9,8 +9,8 @@ from streaming.stages.heart.state import Record
 LEAST_HISTORY = 12
 ERRATIC_ON, ERRATIC_OFF = 1.0, 0.7  # how fully each sign of fibrillation must be met
 JUMP = 0.08  # of the interval
-JUMPING_SHARE = 0.5
-UNEXPLAINED_SHARE = 0.75  # of the intervals' standard deviation
+JUMPING_SHARE = 0.55
+UNEXPLAINED_SHARE = 0.86  # of the intervals' standard deviation
 # What is unexplained must also be large: a share of the interval that grows with it, as sinus arrhythmia does.
 UNEXPLAINED_PER_S, LEAST_UNEXPLAINED, MOST_UNEXPLAINED = 0.17, 0.08, 0.2
 ZIGZAG = 0.77  # breathing rarely sets one interval this far apart from both its neighbours

@@ -3,7 +3,7 @@
 import math
 
 from acquisition.jit import kernel
-from streaming.stages.heart.candidates import FORGET_S, contrast, fit_shape
+from streaming.stages.heart.candidates import SURE_BEATS, VERY_LIKENESS, contrast, fit_shape, is_sure_of_beat
 from streaming.stages.heart.state import CANDIDATE_RING, SHAPE_SLACK_STEPS, SHAPE_STEPS, Record
 
 USUAL_LIKENESS = 0.8
@@ -20,8 +20,10 @@ SHORTEST_RR_S = 0.25
 FLUTTER_RR_S = 0.36  # faster than this and with no quiet in between, waves are not beats
 REPEAT_LIKENESS = 0.85
 REPEAT_HEIGHT_RATIO = 1.6
-P_WAVE_HEIGHT = 0.4
-P_WAVE_SHARPNESS = 0.85
+SMALL_HEIGHT = 0.4  # waves both small and blunt beside the usual beat are P waves
+BLUNT_SHARPNESS = 0.85
+HUGE_HEIGHT = 3.0  # waves this much taller than the usual beat may be artefacts that repeat
+PROBATION_BEATS = 100
 FIRST_SCATTER = 0.1
 
 
@@ -33,9 +35,8 @@ def learn_afresh(state: Record) -> bool:
     least_contrast = contrast(state, newest)
     if silence_s < SILENCE_S or least_contrast < LEAST_CONTRAST:
         return False
-    # P waves go on through a heart block, and must not pass for a QRS that has shrunk.
-    is_small = newest.height < P_WAVE_HEIGHT * state.height
-    if silence_s < FORGET_S and is_small and newest.sharpness < P_WAVE_SHARPNESS * state.sharpness:
+    is_small = newest.height < SMALL_HEIGHT * state.height
+    if is_small and newest.sharpness < BLUNT_SHARPNESS * state.sharpness and is_sure_of_beat(state):
         return False
 
     shape = newest.shape[SHAPE_SLACK_STEPS : SHAPE_SLACK_STEPS + SHAPE_STEPS]
@@ -52,12 +53,15 @@ def learn_afresh(state: Record) -> bool:
                 least_contrast = min(least_contrast, other_contrast)
                 earliest_s = min(earliest_s, other.time_s)
     is_clear = least_contrast > CLEAR_CONTRAST
-    if repeats - taller < (1 if is_clear else UNCLEAR_REPEATS):
+    is_huge = newest.height > HUGE_HEIGHT * state.height > 0
+    is_suspect = is_huge and newest.likeness < VERY_LIKENESS
+    if repeats - taller < (1 + is_suspect if is_clear else UNCLEAR_REPEATS):
         return False
     rr_s = (newest.time_s - earliest_s) / repeats
     if rr_s < (SHORTEST_RR_S if is_clear else FLUTTER_RR_S):
         return False
 
+    state.sure_beats = -PROBATION_BEATS if is_huge else 0
     state.height, state.swing = newest.height, newest.swing
     state.rr_s, state.rr_scatter = rr_s, FIRST_SCATTER
     if newest.likeness < USUAL_LIKENESS:
@@ -69,6 +73,12 @@ def learn_afresh(state: Record) -> bool:
 def learn_from_beat(state: Record, beat: Record) -> None:
     rr_s = beat.time_s - state.beat_s
     state.beat_s, state.beat_height = beat.time_s, beat.height
+    is_very_like = beat.likeness > VERY_LIKENESS and beat.height < REPEAT_HEIGHT_RATIO * state.height
+    if is_very_like:
+        state.very_like_s = beat.time_s
+        state.sure_beats = min(state.sure_beats + 1, 2 * SURE_BEATS)
+    elif state.sure_beats > 0:
+        state.sure_beats -= 1
     state.height += ADAPTATION * (min(beat.height, 2 * state.height) - state.height)
     state.swing += ADAPTATION * (min(beat.swing, 2 * state.swing) - state.swing)
     if rr_s < LONGEST_RR_S:
@@ -92,7 +102,7 @@ def _adopt_shape(state: Record, beat: Record) -> None:
     state.sharpness = beat.sharpness
     state.unlike_run = 0
     state.upward = state.downward = 0.0
-    state.peak_offset_samples = math.nan
+    state.peak_offset = math.nan
     for index in range(state.undecided, state.candidates):
         other = state.candidate[index % CANDIDATE_RING]
         other.likeness, other.slide = fit_shape(other.shape, state.shape)

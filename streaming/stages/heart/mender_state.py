@@ -13,7 +13,10 @@ MENDER = np.dtype(
         ("row_s", "f8"),  # the time of the last row
         ("ahead_s", "f8", AHEAD),  # intervals from `opening` on: infinite if no beat closes one
         ("lost_s", "f8", AHEAD),  # how much of each had no sound signal
+        ("noise_s", "f8", AHEAD),  # how much of that was artefact, which unlike a loss can add beats
         ("known", "i8"),  # how many of them have been measured
+        ("doubt_s", "f8"),  # time without sound signal, less the sound time since
+        ("calm_s", "f8"),  # time since the last artefact
         ("last_s", "f8"),  # the last sinus interval; NaN at the start and after a break
         ("recent_s", "f8", RECENT),  # ring of sinus intervals
         ("learnt", "i8"),

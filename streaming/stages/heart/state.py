@@ -1,6 +1,7 @@
 """All that the beat detector remembers, as one record that its kernels share.
 
 A *sample* is a raw one. A *step* is a few samples summed, at about 125 Hz. A *cell* is the 0.2 s of one grid point.
+The *usual beat* is what has been learnt of this ECG. *Likeness* is correlation with its shape.
 Nothing here has a unit of voltage: the detector only compares the signal with itself.
 """
 
@@ -17,7 +18,7 @@ STEP_MASK = STEP_RING - 1
 CELL_RING = 64
 CANDIDATE_RING = 64
 
-AHEAD_STEPS = 384  # filtering runs at most this far ahead of the present
+AHEAD_STEPS = 384  # filtering runs at most this far ahead of the present; the rest of the ring is its past
 
 SHAPE_STEPS = 24
 SHAPE_SLACK_STEPS = 6  # how far a shape may slide either way to fit another
@@ -103,12 +104,14 @@ _USUAL_BEAT = [
     ("swing", "f8"),
     ("sharpness", "f8"),
     ("shape", "f8", SHAPE_STEPS),
+    ("sure_beats", "i8"),  # recent beats that were very like it, less those that were not
+    ("very_like_s", "f8"),  # the last beat that was
     ("unlike_run", "i8"),
     ("rr_s", "f8"),
     ("rr_scatter", "f8"),  # mean absolute log ratio of an interval to `rr_s`
     ("upward", "f8"),
     ("downward", "f8"),
     ("polarity", "f8"),
-    ("peak_offset_samples", "f8"),  # of the R peak from the fitted shape; NaN until learnt
+    ("peak_offset", "f8"),  # of the R peak from the fitted shape, in points of the search; NaN until learnt
 ]
 DETECTOR = np.dtype(_SETUP + _FILTER + _PRESENT + _CHOICE + _USUAL_BEAT, align=True)

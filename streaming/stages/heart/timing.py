@@ -13,6 +13,7 @@ FILTER_REACH_S = 0.062
 SMOOTHING_SIGMA_S = 0.007
 BASELINE_SIGMA_S = 0.025
 SEARCH_REACH_S = 0.064
+LEAST_SEARCH_HZ = 240.0  # the filtered wave is smooth enough for a parabola through points at this rate
 SAME_WAVE_S = 0.05  # a peak this far from where the last ones were counts for half
 POLARITY_MARGIN = 1.4  # the other direction takes over only when it is this many times larger
 CLEAR_DIRECTION = 2.0  # an unusual beat is timed in its own direction when that is this many times larger
@@ -30,7 +31,7 @@ def timing_scratch(rate_hz: float) -> Floats:
     stopped = np.cos(math.tau * np.outer((0.0, *MAINS_HZ), lags_s))
     corrections = stopped * wide
     taps = narrow - np.linalg.lstsq(stopped @ corrections.T, stopped @ narrow, rcond=None)[0] @ corrections
-    scratch = np.zeros((3, 2 * (reach + int(SEARCH_REACH_S * rate_hz) + 2) + 1))
+    scratch = np.zeros((3, 2 * (reach + int((SEARCH_REACH_S + 1 / LEAST_SEARCH_HZ) * rate_hz) + 3)))
     scratch[TAPS, : len(taps)] = taps
     return scratch
 
@@ -39,10 +40,12 @@ def timing_scratch(rate_hz: float) -> Floats:
 def time_peak(state: Record, raw: Floats, scratch: Floats, candidate: Record, is_usual: bool) -> float:
     """The time of the candidate's R peak. A beat of the usual shape also teaches polarity and the peak's place."""
     middle = candidate.sample + (candidate.slide - SHAPE_SLACK_STEPS) * state.step_samples * is_usual
-    centre = scratch.shape[1] // 2
-    reach = int(SEARCH_REACH_S * state.rate_hz)
-    _copy_window(state, raw, scratch, middle - centre)
-    _filter_window(state, scratch, centre - reach - 1, centre + reach + 2)
+    stride = max(1, int(state.rate_hz / LEAST_SEARCH_HZ))
+    reach = int(SEARCH_REACH_S * state.rate_hz) // stride
+    centre = reach + 1
+    filter_reach = int(FILTER_REACH_S * state.rate_hz)
+    _copy_window(state, raw, scratch, middle - centre * stride - filter_reach)
+    _filter_window(scratch, 2 * centre + 1, stride, 2 * filter_reach + 1)
 
     upward = downward = 0.0
     for place in range(centre - reach, centre + reach + 1):
@@ -54,14 +57,14 @@ def time_peak(state: Record, raw: Floats, scratch: Floats, candidate: Record, is
     if not is_usual and max(upward, downward) > CLEAR_DIRECTION * min(upward, downward):
         sign = 1.0 if upward > downward else -1.0
 
-    is_placed = is_usual and not math.isnan(state.peak_offset_samples)
-    expected = centre + state.peak_offset_samples if is_placed else centre
-    pull = 1 / (SAME_WAVE_S * state.rate_hz) ** 2 if is_placed else 0.0
+    is_placed = is_usual and not math.isnan(state.peak_offset)
+    expected = centre + state.peak_offset if is_placed else centre
+    pull = (stride / (SAME_WAVE_S * state.rate_hz)) ** 2 if is_placed else 0.0
     peak, fraction = _best_peak(scratch[FILTERED], centre - reach, centre + reach + 1, sign, expected, pull)
     if is_usual:
-        state.peak_offset_samples = expected + (ADAPTATION if is_placed else 1.0) * (peak - expected) - centre
-    sample = min(max(middle + peak - centre, 1), state.samples - 1)
-    return raw[TIMES, sample & (raw.shape[1] - 1)] + fraction / state.rate_hz
+        state.peak_offset = expected + (ADAPTATION if is_placed else 1.0) * (peak - expected) - centre
+    sample = min(max(middle + (peak - centre) * stride, 0), state.samples - 1)
+    return raw[TIMES, sample & (raw.shape[1] - 1)] + fraction * stride / state.rate_hz
 
 
 @kernel
@@ -89,7 +92,7 @@ def _learn_polarity(state: Record, upward: float, downward: float) -> None:
     kept, other = (state.upward, state.downward) if state.polarity > 0 else (state.downward, state.upward)
     if other > margin * kept:
         state.polarity = -state.polarity
-        state.peak_offset_samples = math.nan
+        state.peak_offset = math.nan
 
 
 @kernel
@@ -99,23 +102,23 @@ def _copy_window(state: Record, raw: Floats, scratch: Floats, first: int) -> Non
     length = scratch.shape[1]
     known = -1
     for place in range(max(0, -first), min(length, state.samples - first)):
-        value = raw[VALUES, (first + place) & ring_mask]
+        value = raw[VALUES, np.uint64((first + place) & ring_mask)]
         if not math.isfinite(value):
             continue
-        for lost in range(known + 1, place):
+        if known + 1 < place:
             start = scratch[WINDOW, known] if known >= 0 else value
-            scratch[WINDOW, lost] = start + (value - start) * (lost - known) / (place - known)
-        scratch[WINDOW, place] = value
+            for lost in range(known + 1, place):
+                scratch[WINDOW, lost] = start + (value - start) * (lost - known) / (place - known)
+        scratch[WINDOW, np.uint64(place)] = value
         known = place
     for lost in range(known + 1, length):
         scratch[WINDOW, lost] = scratch[WINDOW, known]
 
 
 @vector_kernel
-def _filter_window(state: Record, scratch: Floats, start: int, end: int) -> None:
-    reach = int(FILTER_REACH_S * state.rate_hz)
-    for place in range(start, end):
-        first, total = np.uint64(place - reach), 0.0
-        for tap in range(np.uint64(2 * reach + 2)):  # the last tap is 0
+def _filter_window(scratch: Floats, count: int, stride: int, tap_count: int) -> None:
+    for place in range(count):
+        first, total = np.uint64(place * stride), 0.0
+        for tap in range(np.uint64(tap_count + 1)):  # one more, which is 0, fills the last vector
             total += scratch[TAPS, tap] * scratch[WINDOW, first + tap]
-        scratch[FILTERED, np.uint64(place)] = total
+        scratch[FILTERED, place] = total
