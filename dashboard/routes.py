@@ -64,9 +64,10 @@ async def serve(
     await asyncio.wrap_future(stop_asked)
     http.stop()
     site.stop()
+    # In this order: a page that has lost its websocket asks whether the server is alive, and reloads if it is.
+    await http.close_all_connections()
     for websocket in list(site.websockets):
         websocket.drop()
-    await http.close_all_connections()
 
 
 class _Site(BokehTornado):

@@ -28,16 +28,14 @@ export class Link {
     try {
       session = await pull_session(url, document.documentElement.dataset.session, location.search.slice(1))
     } catch {
-      this.showLost()
-      setTimeout(() => this.reloadWhenAlive(), RETRY_MS)
+      this.retry()
       return new Promise(() => {})
     }
     this.model = session.document.get_model_by_name("link")
     this.model.properties.frame.change.connect(() => this.receive(JSON.parse(this.model.frame)))
     session.document.on_event("connection_lost", () => {
       this.closed = true
-      this.showLost()
-      this.reloadWhenAlive()
+      this.retry()
     })
     return session.document
   }
@@ -87,11 +85,16 @@ export class Link {
     this.onLost()
   }
 
+  /** Not at once: a server that is shutting down might still answer, and the reload would then lose the page. */
+  retry() {
+    this.showLost()
+    setTimeout(() => this.reloadWhenAlive(), RETRY_MS)
+  }
+
   async reloadWhenAlive() {
     const answer = await fetch(`/alive${location.search}`, {signal: AbortSignal.timeout(5 * RETRY_MS)}).catch(() => null)
     if (answer?.ok) return location.reload()
     this.lostWords = answer?.status === 403 ? NEW_LINK : LOST
-    this.showLost()
-    setTimeout(() => this.reloadWhenAlive(), RETRY_MS)
+    this.retry()
   }
 }

@@ -96,13 +96,15 @@ def test_without_data_the_figures_are_struck_through(open_page, run):
 
 
 def test_a_stalled_tab_builds_no_backlog_and_catches_up(open_page, run):
+    earlier = sessions_of(run.monitor)
     stalled, other = live(open_page(run.url)), live(open_page(run.url))
+    sessions = set(sessions_of(run.monitor)) - set(earlier)
     debugger = stalled.context.new_cdp_session(stalled)
     debugger.send("Debugger.enable")
     debugger.send("Debugger.pause")
 
     def unseen():
-        return max(session._writer.count - session._link.seen for session in sessions_of(run.monitor))
+        return max(session._writer.count - session._link.seen for session in sessions)
 
     wait_until(lambda: unseen() >= MOST_UNSEEN_FRAMES)
     run.skip(300)
