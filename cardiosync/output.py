@@ -94,5 +94,5 @@ def _summary(result: Result) -> str:
         words = f"ΔS {tilt.delta_s_points:+.1f} points"
         if tilt.interval_points:
             words += " (90 % interval {:+.1f} to {:+.1f})".format(*tilt.interval_points)
-        lines.append(", ".join(filter(None, [words, tilt.verdict, not tilt.reliable and "unreliable"])))
+        lines.append(", ".join(filter(None, [words, tilt.verdict, None if tilt.reliable else "unreliable"])))
     return "\n".join(lines)

@@ -159,7 +159,7 @@ def _follow(monitor: Monitor, *, with_progress: bool) -> None:
         snapshot = monitor.snapshot()
         news = [*snapshot.alarms, *monitor.source_warnings]
         if status := snapshot.recording:
-            news += filter(None, [status.active and f"Recording to {status.path}", status.problem])
+            news += filter(None, [f"Recording to {status.path}" if status.active else None, status.problem])
         for line in news:
             if line not in shown:
                 tell(line)
@@ -171,6 +171,8 @@ def _follow(monitor: Monitor, *, with_progress: bool) -> None:
 
 def _progress(snapshot: Snapshot) -> str:
     parts = [f"{snapshot.now_s:.0f} s"]
+    if not snapshot.now_s:
+        return "Nothing has been analysed yet."
     if snapshot.silent_s > 2:
         return f"{parts[0]}, no data for {snapshot.silent_s:.0f} s"
     parts += [f"{role} {wave.quality.words}" for role, wave in snapshot.waves.items() if wave.quality]

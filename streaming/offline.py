@@ -55,9 +55,13 @@ def _within(segment: Segment, duration_s: float, warnings: list[str]) -> Segment
 
 def _with_ideal_filter(traces: Traces, settings: Settings) -> Traces:
     z_rr, z_pulse = (ideal_analytic_series(series, settings.band_hz) for series in (traces.rr_s, traces.pulse))
-    phase = PhaseDifference(Table.of(z_pulse), Table.of(z_rr))
+    return decided(replace(traces, z_rr=z_rr, z_pulse=z_pulse), settings)
+
+
+def decided(traces: Traces, settings: Settings = _DEFAULT_SETTINGS) -> Traces:
+    """φ and the epochs worked out afresh from the analytic signals."""
+    phase = PhaseDifference(Table.of(traces.z_pulse), Table.of(traces.z_rr))
     epochs = EpochStage(phase.phi, settings)
     phase.advance()
     epochs.finish()
-    usable, synchronous = epochs.usable.rows, epochs.synchronous.rows
-    return replace(traces, z_rr=z_rr, z_pulse=z_pulse, phi=phase.phi.rows, usable=usable, synchronous=synchronous)
+    return replace(traces, phi=phase.phi.rows, usable=epochs.usable.rows, synchronous=epochs.synchronous.rows)

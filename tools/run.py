@@ -25,7 +25,7 @@ DEVELOPER_TASKS = {
     "lint": [
         [PYTHON, "-m", "ruff", "check"],
         [PYTHON, "-m", "ruff", "format", "--check"],
-        [str(SCRIPTS / "lint-imports")],
+        [str(SCRIPTS / "lint-imports"), "--no-logo"],
         [PYTHON, "-m", "mypy"],
     ],
     "validate": [[PYTHON, "-m", "tools.validation"]],
@@ -51,6 +51,16 @@ def set_up(*, for_development: bool) -> None:
     stamps[0 if for_development else 1].touch()
 
 
+def drop_stale_kernels() -> None:
+    """numba recompiles a kernel when its own file changes, but not when a file that it uses does, as after a pull."""
+    packages = [ROOT / "acquisition", ROOT / "streaming"]
+    indexes = [path for package in packages for path in package.rglob("*.nbi")]
+    changed_s = max(path.stat().st_mtime for package in packages for path in package.rglob("*.py"))
+    for index in indexes:
+        if index.stat().st_mtime < changed_s:
+            index.unlink()
+
+
 def main() -> None:
     if sys.version_info < LEAST_PYTHON:
         sys.exit("cardiosync needs Python 3.11 or later.")
@@ -59,6 +69,7 @@ def main() -> None:
         return
     task, arguments = sys.argv[1], sys.argv[2:]
     set_up(for_development=task in DEVELOPER_TASKS)
+    drop_stale_kernels()
     if task in DEVELOPER_TASKS:
         *first, last = DEVELOPER_TASKS[task]
         for command in (*first, last + arguments):

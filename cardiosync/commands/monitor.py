@@ -1,6 +1,5 @@
 """cardiosync monitor"""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer

@@ -32,7 +32,12 @@ Pulse = Annotated[str | None, _channel("The PPG or pressure channel, or none.")]
 Resp = Annotated[str | None, _channel("The respiration channel, or none.")]
 Rate = Annotated[
     float | None,
-    Option("--fs", metavar="HZ", help="The sampling rate, where the source states none or a wrong one.", rich_help_panel="Channels"),
+    Option(
+        "--fs",
+        metavar="HZ",
+        help="The sampling rate, where the source states none or a wrong one.",
+        rich_help_panel="Channels",
+    ),
 ]
 Subject = Annotated[str | None, Option(metavar="ID", help="Stored with the recording and the result.")]
 

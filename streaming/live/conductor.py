@@ -74,14 +74,13 @@ class Conductor:
         with self._lock:
             timeline = self._timeline
             step, index, start_s = timeline.current
-            following = timeline.next_name
             return ProtocolState(
                 name=timeline.protocol.name,
                 step_names=tuple(each.name for each in timeline.protocol.steps),
                 planned=tuple((each.name, each.posture) for each in timeline.protocol.steps if each.analysed),
                 index=index,
-                step=step and StepView(step.name, step.prompt, start_s, step.duration_s, step.pacing),
-                next_label=(step and f"End {step.name}") if following == END else following and f"Start {following}",
+                step=StepView(step.name, step.prompt, start_s, step.duration_s, step.pacing) if step else None,
+                next_label=self._next_label(),
                 undo_label=self._undo_label(),
                 segments=timeline.segments(now_s),
                 events=timeline.events,
@@ -93,11 +92,17 @@ class Conductor:
             self._commanded_s = max(now_s, self._commanded_s, self._timeline.current.start_s)
             self.take(Marker(self._commanded_s, kind, text))
 
+    def _next_label(self) -> str | None:
+        step, following = self._timeline.current.step, self._timeline.next_name
+        if following == END:
+            return f"End {step.name}" if step else None
+        return f"Start {following}" if following else None
+
     def _undo_label(self) -> str | None:
         action = self._timeline.last_action
         if isinstance(action, Marker):
             return f"event “{action.text}”"
-        if action is None or (action.index == 0 and action.start_s == 0):
+        if action is None or (action.position == 0 and action.start_s == 0):
             return None
         return f"start of {action.step.name}" if action.step else "end of the step"
 

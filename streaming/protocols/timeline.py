@@ -14,7 +14,7 @@ class Stage(NamedTuple):
     """A step as it was really begun. `step` is None between steps and after the last."""
 
     step: Step | None
-    index: int  # how far the protocol has got
+    position: int  # how far the protocol has got
     start_s: float
 
 
@@ -34,7 +34,7 @@ class Timeline:
     @property
     def next_name(self) -> str | None:
         names = [*(step.name for step in self.protocol.steps), END, None]
-        return names[self.current.index + 1]
+        return names[self.current.position + 1]
 
     @property
     def last_action(self) -> Stage | Marker | None:
@@ -81,7 +81,7 @@ class Timeline:
         if plain_name(marker.text) == END and current.step is not None:
             return Stage(None, len(steps), start_s)
         if current.step is not None and ended_name(marker.text) == plain_name(current.step.name):
-            return Stage(None, current.index, start_s)
+            return Stage(None, current.position, start_s)
         foreign = well_known_step(marker.text)
         if foreign is None and marker.kind == "step" and plain_name(marker.text) not in ("", END):
             foreign = Step(name=marker.text.strip()[:60])  # recorded under another protocol
@@ -89,4 +89,4 @@ class Timeline:
             return None
         # "standing" takes the protocol as far as its next upright step.
         alike = [index for index, step in enumerate(steps) if foreign.posture and step.posture == foreign.posture]
-        return Stage(foreign, next((index for index in alike if index > current.index), current.index), start_s)
+        return Stage(foreign, next((index for index in alike if index > current.position), current.position), start_s)

@@ -173,3 +173,8 @@ def test_any_beats_give_the_same_orderly_rows_under_any_cut(how, rr_s, data):
     assert np.all(np.diff(rows[:, 0]) > 0)
     np.testing.assert_array_equal(np.isnan(rows[:, 1]), rows[:, 2] >= IntervalKind.BROKEN)
     assert not np.any((rows[:, 1] < 0.15) | (rows[:, 1] > 3.5))
+
+
+def test_a_missed_beat_before_a_false_one_is_no_slowing():
+    intervals = mend(from_intervals([1.0] * 40, [1.95, 0.7, 0.8, 0.45, 1.1], [1.0] * 40))
+    assert np.nanmax(intervals[:, 1]) < 1.2

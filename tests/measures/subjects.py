@@ -6,12 +6,11 @@ import numpy as np
 
 from acquisition.simulator import simulate, tilt_test
 from streaming.grid import GRID_HZ, grid_slice
-from streaming.offline import trace_recording
+from streaming.offline import decided, trace_recording
 from streaming.segments import Segment
 from streaming.settings import Settings
 from streaming.stages.analytic import analytic_series
 from streaming.traces import Traces
-from tools.validation.significance import decided
 
 SUPINE, UPRIGHT = Segment("supine", 0, 600, "supine"), Segment("upright", 630, 1230, "upright")
 FEW = Settings(surrogates=256)

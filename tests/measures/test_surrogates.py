@@ -16,12 +16,11 @@ from streaming.measures.index import index_s
 from streaming.measures.lanes import LANES, count_epochs, phase_differences
 from streaming.measures.significance import p_value, significance
 from streaming.measures.surrogates import randomised_s, shifted_s
-from streaming.offline import trace_recording
+from streaming.offline import decided, trace_recording
 from streaming.settings import Settings
 from tests.measures.subjects import FEW, noise_pair
 from tests.support import needs_shared
 from tools.shared import DATA, plain_s
-from tools.validation.significance import decided
 
 
 def everything(traces):

@@ -96,8 +96,8 @@ def _plot_example() -> None:
     waves, phase = figure.subplots(2, sharex=True)
     for label, z, style in (("R-R", traces.z_rr, "-"), ("pulse", traces.z_pulse, "--")):
         waves.plot(times_s, z.real / np.std(z.real), style, linewidth=1, label=label)
-    waves.set(ylabel="slow waves, SD", ylim=(-3, 4.5))
-    waves.legend(loc="upper right", ncols=2, frameon=False)
+    waves.set(ylabel="slow waves, SD")
+    waves.legend(loc="lower right", bbox_to_anchor=(1, 0.97), ncols=2, frameon=False)
     phase.plot(times_s, traces.phi / (2 * np.pi), color="black")
     on_axes = phase.get_xaxis_transform()
     phase.fill_between(times_s, 0, 1, where=traces.synchronous, transform=on_axes, alpha=0.25, label="epoch found")

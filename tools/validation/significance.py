@@ -12,11 +12,9 @@ from acquisition.files.opening import open_recording
 from streaming.grid import Floats, Span
 from streaming.measures.index import decided_points, index_s
 from streaming.measures.significance import significance
-from streaming.offline import trace_recording
+from streaming.offline import decided, trace_recording
 from streaming.results import SIGNIFICANCE_LEVEL
 from streaming.settings import Settings
-from streaming.stages.epochs import EpochStage, PhaseDifference
-from streaming.table import Table
 from streaming.traces import Traces
 from tools.shared import DATA, ROOT
 
@@ -38,15 +36,6 @@ def crossed(heart: Traces, pulse: Traces, hole_s: Span | None = None) -> Traces:
     if hole_s:
         z_rr[decided_points(heart, *hole_s)] = z_pulse[decided_points(heart, *hole_s)] = np.nan
     return decided(replace(heart, pulse=pulse.pulse, z_rr=z_rr, z_pulse=z_pulse))
-
-
-def decided(traces: Traces, settings: Settings = SETTINGS) -> Traces:
-    """φ and the epochs worked out afresh from the analytic signals."""
-    phase = PhaseDifference(Table.of(traces.z_pulse), Table.of(traces.z_rr))
-    phase.advance()
-    epochs = EpochStage(phase.phi, settings)
-    epochs.finish()
-    return replace(traces, phi=phase.phi.rows, usable=epochs.usable.rows, synchronous=epochs.synchronous.rows)
 
 
 def unrelated(records: Sequence[Traces], hole_s: Span | None = None) -> Iterator[Traces]:

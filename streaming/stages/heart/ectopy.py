@@ -89,7 +89,9 @@ def _after_long(state: Record) -> int:
     if is_steady and _is_multiple(long_s, (last_s + next_s) / 2):
         return 1
     is_early = next_s < (1 - slack) * min(last_s, median(state.recent_s))
-    return 2 if is_early and _is_multiple(long_s + next_s, last_s) else 0
+    if is_early and _is_multiple(long_s + next_s, last_s):
+        return 2
+    return 1 if is_early and _is_multiple(long_s, last_s) else 0  # a missed beat, and then a false or ectopic one
 
 
 @kernel
