@@ -50,7 +50,7 @@ _REPORT_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; 
 async def serve(
     monitor: "Monitor",
     access: Access,
-    sockets: list[socket.socket],
+    listener: socket.socket,
     on_visit: Callable[[], None],
     stop_asked: Future[None],
 ) -> None:
@@ -60,7 +60,8 @@ async def serve(
     site.initialize(IOLoop.current())
     site.start()
     http = HTTPServer(site, max_body_size=_LARGEST_REQUEST_BYTES)
-    http.add_sockets(sockets)
+    listener.setblocking(False)
+    http.add_socket(listener)
     await asyncio.wrap_future(stop_asked)
     http.stop()
     site.stop()

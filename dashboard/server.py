@@ -1,4 +1,4 @@
-"""The dashboard's sockets and thread. Bokeh takes a second to import, so it loads in that thread."""
+"""The dashboard's socket and thread. Bokeh takes a second to import, so it loads in that thread."""
 
 import asyncio
 import errno
@@ -6,8 +6,6 @@ import socket
 import threading
 from concurrent.futures import Future
 from typing import TYPE_CHECKING
-
-from tornado.netutil import bind_sockets
 
 from dashboard.access import Access
 from streaming import InputError
@@ -30,11 +28,11 @@ class DashboardServer:
     def __init__(self, monitor: "Monitor", host: str | None = None, port: int | None = None) -> None:
         self._monitor = monitor
         self._access = Access(host)
-        self._sockets = _listen("127.0.0.1" if host is None else host, port)
+        self._listener = _listen("127.0.0.1" if host is None else host, port)
         self._stop_asked: Future[None] = Future()
         self._visited = threading.Event()
         self._thread = threading.Thread(target=self._run, name="dashboard", daemon=True)
-        self.port: int = self._sockets[0].getsockname()[1]
+        self.port: int = self._listener.getsockname()[1]
         self.url = self._access.url(self.port, "operate")
         self.view_only_url = None if host is None else self._access.url(self.port, "view")
 
@@ -52,32 +50,29 @@ class DashboardServer:
             self._stop_asked.set_result(None)
         if self._thread.is_alive():
             self._thread.join(_STOP_TIMEOUT_S)
-        self._close_sockets()
+        self._listener.close()
 
     def _run(self) -> None:
         try:
             from dashboard.routes import serve
 
-            asyncio.run(serve(self._monitor, self._access, self._sockets, self._visited.set, self._stop_asked))
+            asyncio.run(serve(self._monitor, self._access, self._listener, self._visited.set, self._stop_asked))
         finally:
-            self._close_sockets()
-
-    def _close_sockets(self) -> None:
-        for listener in self._sockets:
-            listener.close()
+            self._listener.close()
 
 
-def _listen(address: str, port: int | None) -> list[socket.socket]:
+def _listen(address: str, port: int | None) -> socket.socket:
     if port is not None and not 0 <= port <= _LAST_PORT:
         raise InputError(f"--port {port} is out of range: give a port from 1024 to {_LAST_PORT}, or 0 for any.")
     if not address.strip():
         raise InputError("--host is empty: give an address of this machine, or leave --host out.")
+    family = socket.AF_INET6 if ":" in address else socket.AF_INET
     for candidate in DEFAULT_PORTS if port is None else [port]:
         try:
-            return bind_sockets(candidate, address)
+            return socket.create_server((address, candidate), family=family)
         except PermissionError:
             raise InputError(f"Port {candidate} needs privileges: give a --port from 1024 up.") from None
-        except (OSError, UnicodeError) as error:
+        except (OSError, TypeError) as error:  # the latter for a name that cannot be encoded
             if getattr(error, "errno", None) != errno.EADDRINUSE:
                 raise InputError(
                     f"Cannot listen on --host {address} ({error}): give an address of this machine."

@@ -48,7 +48,7 @@ def status(server, path, query="", **headers):
 
 
 def test_by_default_only_this_machine_can_connect(local):
-    assert [listener.getsockname()[0] for listener in local._sockets] == ["127.0.0.1"]
+    assert local._listener.getsockname()[0] == "127.0.0.1"
     assert local.url == f"http://localhost:{local.port}/"
     assert local.view_only_url is None
 
