@@ -1,6 +1,7 @@
 """One live run from the command line: open, record, serve, report progress, and end in good order."""
 
 import contextlib
+import gc
 import math
 import signal
 import threading
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from dashboard.server import DashboardServer
 
 POLL_S = 0.2
+STARTED_UP_S = 6.0
 PROGRESS_EVERY_S = 10.0
 STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
 
@@ -83,6 +85,7 @@ def run_session(request: SourceRequest, choices: Choices, run: Run, display: Dis
         if server:
             cleanup.callback(server.stop)
             opened_browser = _serve(server, display)
+        _freeze_imports_later()
         _follow(monitor, with_progress=display.headless)
         _conclude(monitor, outputs, keep_report=server is not None)
         is_awaited = server is not None and (opened_browser or server.was_visited)
@@ -149,6 +152,18 @@ def _finishing_on_signals(monitor: Monitor) -> Iterator[threading.Event]:
     finally:
         for each, handler in previous.items():
             signal.signal(each, handler)
+
+
+def _freeze_imports_later() -> None:
+    """Bokeh runs a full collection for each page that closes. Over all that is imported, it would stall the others."""
+
+    def freeze() -> None:
+        gc.collect()
+        gc.freeze()
+
+    timer = threading.Timer(STARTED_UP_S, freeze)
+    timer.daemon = True
+    timer.start()
 
 
 def _follow(monitor: Monitor, *, with_progress: bool) -> None:

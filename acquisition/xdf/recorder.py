@@ -1,7 +1,9 @@
 """Writes a ring's samples and markers to XDF as they arrive, so that a crash costs at most the last second."""
 
+import contextlib
 import errno
 import os
+import shutil
 import tempfile
 import threading
 from collections.abc import Mapping
@@ -19,6 +21,7 @@ WRITE_EVERY_S = 0.25
 SYNC_EVERY_S = 0.5
 HURRY_ABOVE_ROWS = 4000  # So many rows in one round come from a fast replay, which waits for the recorder.
 HURRIED_WAIT_S = 0.01
+LOW_SPACE_BYTES = 200_000_000  # several hours of a usual recording, but other programs write too
 
 
 class RecorderStatus(NamedTuple):
@@ -37,6 +40,7 @@ class Recorder:
         self._reader = ring.reader()
         self._write_problem: str | None = None
         self._sync_problem: str | None = None
+        self._low_space: str | None = None
         self._active = True
         self._closing = threading.Event()
         # Syncing has its own thread: a slow disk can hold it for seconds, and writing must go on meanwhile.
@@ -52,7 +56,7 @@ class Recorder:
             losses.append(f"{self._backlog.dropped_s:.0f} s could not be written and are a gap in the recording.")
         if self._reader.overrun_samples:
             losses.append(f"The disk was too slow: {self._reader.overrun_samples} samples are a gap in the recording.")
-        problem = " ".join(filter(None, [self._write_problem, self._sync_problem, *losses]))
+        problem = " ".join(filter(None, [self._write_problem or self._low_space, self._sync_problem, *losses]))
         return RecorderStatus(self._file.path, self._active, self._backlog.written_s, problem or None)
 
     def close(self) -> None:
@@ -114,6 +118,14 @@ class Recorder:
                     synced_bytes = size_bytes
             except OSError as error:
                 self._sync_problem = f"{_cause(error)}, so part of the recording may not be stored: check the drive."
+            self._look_at_space()
+        self._low_space = None
+
+    def _look_at_space(self) -> None:
+        with contextlib.suppress(OSError):
+            free_bytes = shutil.disk_usage(self._file.path.parent).free
+            low = f"Low disk space: under {LOW_SPACE_BYTES / 1e6:.0f} MB are left for the recording. Free some now."
+            self._low_space = low if free_bytes < LOW_SPACE_BYTES else None
 
     def _finish(self) -> None:
         try:

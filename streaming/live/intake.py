@@ -23,6 +23,7 @@ STRAGGLER_S = 2.0
 class Intake:
     def __init__(self, source: Source, ring: Ring, conductor: Conductor, duration_s: float = math.inf) -> None:
         self.fault: str | None = None
+        self.has_ended = False
         self._source, self._ring, self._conductor, self._duration_s = source, ring, conductor, duration_s
         self._stop = threading.Event()
         self._reached_s = [0.0] * len(source.streams)
@@ -53,6 +54,7 @@ class Intake:
             log.exception("The source failed")
             self.fault = f"The source failed ({error!r}). All that had arrived is kept."
         finally:
+            self.has_ended = True
             self._ring.close()
             self._source.close()
 

@@ -139,7 +139,7 @@ class Monitor:
         )
 
     def _command_time_s(self) -> float:
-        if self.stored.is_set():
+        if self._intake.has_ended:
             raise InputError("The test has ended, so nothing more can be added to it.")
         return self._intake.now_s
 

@@ -33,7 +33,7 @@ class RecordingSwitch:
         self._ring, self._session = ring, session
         self._first_path: Path | None = None
         self._recorder: Recorder | None = None
-        self._on = self._closed = False
+        self._closed = False
         self._lock = threading.Lock()
 
     @property
@@ -42,19 +42,19 @@ class RecordingSwitch:
 
     def begin(self, path: Path) -> None:
         """Start on this very file, or raise `InputError`."""
-        self._recorder, self._on, self.fault = Recorder(self._ring, path, self._session), True, None
+        self._recorder, self.fault = Recorder(self._ring, path, self._session), None
         self._first_path = self._first_path or path
 
     def set(self, on: bool) -> None:
         with self._lock:
-            if on and not self._on and not self._closed:
+            is_on = self._recorder is not None and self._recorder.status.active
+            if on and not is_on and not self._closed:
                 path = unused_path(self._first_path) if self._first_path else default_path(self._session["subject"])
                 try:
                     self.begin(path)
                 except InputError as error:
                     self.fault = f"Recording did not start. {error}"
-            elif self._on and not on and self._recorder:
-                self._on = False
+            elif self._recorder and not on:
                 self._recorder.close()
 
     def close(self) -> None:

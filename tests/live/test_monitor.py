@@ -2,6 +2,7 @@
 
 import math
 import queue
+import shutil
 import threading
 from dataclasses import replace
 
@@ -176,3 +177,25 @@ def test_rolling_s_is_withheld_once_phi_has_stopped_settling():
 def test_a_subject_cannot_steer_the_file_name():
     path = default_path("../../etc/<Müller>: 1" + "x" * 300)
     assert path.parent.name == "recordings" and "_etc-Müller-1x" in path.name and len(path.name) < 70
+
+
+def test_low_disk_space_is_announced_and_withdrawn_while_recording_goes_on(running, tmp_path, monkeypatch):
+    monitor, _, play = running
+    with monkeypatch.context() as patch:
+        patch.setattr("acquisition.xdf.recorder.LOW_SPACE_BYTES", 2 * shutil.disk_usage(tmp_path).total)
+        wait_until(lambda: "Low disk space" in (monitor.snapshot().recording.problem or ""))
+        play(10)
+        wait_until(lambda: monitor.snapshot().recording.recorded_s > 9.9)
+    wait_until(lambda: monitor.snapshot().recording.problem is None)
+
+
+def test_a_recorder_that_has_failed_can_be_started_again(running, tmp_path, monkeypatch):
+    monitor, _, play = running
+    with monkeypatch.context() as patch:
+        patch.setattr("acquisition.xdf.backlog.Backlog.add", lambda *_: 1 / 0)
+        play(10)
+        wait_until(lambda: not monitor.snapshot().recording.active)
+    monitor.set_recording(True)
+    monitor.finish()
+    assert monitor.wait(90)
+    np.testing.assert_array_equal(recorded_values(tmp_path / "run-2.xdf"), VALUES[:2500])
