@@ -10,7 +10,6 @@ from bokeh.document import Document
 from bokeh.model import DataModel
 
 from dashboard.commands import Commands
-from dashboard.disk_watch import DiskWatch
 from dashboard.frames import FrameWriter, Parts
 from dashboard.panels.figures import figure_parts
 from dashboard.panels.further_tabs import FurtherTabs
@@ -63,7 +62,6 @@ class _Session:
         self._link.on_change("view", self._on_view)
         self._link.on_change("command", self._on_command)
         self._writer = FrameWriter()
-        self._disk = DiskWatch()
         self._waves = WaveFeed()
         self._further_tabs = FurtherTabs(monitor.settings, theme)
         self._ready = False
@@ -82,7 +80,7 @@ class _Session:
         if not self._ready or self._writer.count - self._link.seen >= MOST_UNSEEN_FRAMES:
             return
         clock_s = time.monotonic()
-        snapshot = self._disk.with_alarm(without_final_silence(self._monitor.snapshot(), self._monitor))
+        snapshot = without_final_silence(self._monitor.snapshot(), self._monitor)
         news = self._writer.news(self._parts(snapshot, clock_s))
         if news or clock_s - self._sent_s >= _HEARTBEAT_S:
             self._link.frame = self._writer.write(news)

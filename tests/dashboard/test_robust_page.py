@@ -11,8 +11,9 @@ from playwright.sync_api import expect
 
 from acquisition.signals import Marker
 from acquisition.simulator import Scenario
+from acquisition.xdf import recorder
 from acquisition.xdf.recorder import RecorderStatus
-from dashboard import disk_watch, routes
+from dashboard import routes
 from dashboard.server import DashboardServer
 from dashboard.session import MOST_UNSEEN_FRAMES
 from tests.browser import browser, open_page  # noqa: F401
@@ -189,11 +190,11 @@ def test_traces_move_while_the_report_is_worked_out(open_page, run, monkeypatch)
 
 
 def test_low_disk_space_is_an_alarm(open_page, run, monkeypatch):
-    monkeypatch.setattr(disk_watch, "LOW_SPACE_BYTES", 10**18)
+    monkeypatch.setattr(recorder, "LOW_SPACE_BYTES", 10**18)
     page = live(open_page(run.url))
-    expect(page.locator("#notice[data-state=alarm]")).to_contain_text(re.compile(r"Low disk space: \d+ MB left"))
-    monkeypatch.setattr(disk_watch, "LOW_SPACE_BYTES", 1)
-    expect(page.locator("#notice")).not_to_contain_text("disk")
+    expect(page.locator("#notice[data-state=alarm]")).to_contain_text("space")
+    monkeypatch.setattr(recorder, "LOW_SPACE_BYTES", 1)
+    expect(page.locator("#notice")).not_to_contain_text("space")
 
 
 def test_a_failed_write_is_prominent_and_markup_stays_text(open_page, run):
