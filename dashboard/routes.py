@@ -1,8 +1,7 @@
-"""What the Bokeh server answers: the page, its websocket, its files and the report, all behind one guard."""
+"""What the server answers: the page, its websocket, its files and the report, all behind one guard."""
 
 import asyncio
-import contextlib
-import logging
+import importlib
 import secrets
 import socket
 from collections.abc import Callable
@@ -13,29 +12,23 @@ from typing import TYPE_CHECKING, Any
 from urllib.parse import urlencode
 
 from bokeh import __version__ as bokeh_version
-from bokeh.protocol.exceptions import ProtocolError
-from bokeh.server.tornado import BokehTornado
 from bokeh.server.views.static_handler import StaticHandler
-from bokeh.server.views.ws import WSHandler
-from bokeh.settings import settings as bokeh_settings
 from bokeh.util.token import generate_jwt_token, generate_session_id
 from jinja2 import Environment, FileSystemLoader
 from tornado.httpserver import HTTPServer
-from tornado.httputil import HTTPServerRequest
-from tornado.ioloop import IOLoop
-from tornado.web import ErrorHandler, RequestHandler, StaticFileHandler
+from tornado.httputil import HTTPHeaders, HTTPMessageDelegate, HTTPServerRequest
+from tornado.web import Application, RequestHandler, StaticFileHandler
 
 from dashboard.access import Access, Right
 from dashboard.commands import LONGEST_NOTE
-from dashboard.session import open_session
 from dashboard.theme import DARK, THEMES
 
 if TYPE_CHECKING:
+    from dashboard.bokeh_app import BokehApp
     from streaming.live.monitor import Monitor
 
 ASSETS = Path(__file__).with_name("assets")
 SESSION_TOKEN_LIFETIME_S = 300
-_CLOSED_PAGE_LINGERS_MS = 1000
 _LARGEST_REQUEST_BYTES = 1 << 16
 
 _TEMPLATES = Environment(loader=FileSystemLoader(ASSETS), autoescape=True)
@@ -54,51 +47,40 @@ async def serve(
     on_visit: Callable[[], None],
     stop_asked: Future[None],
 ) -> None:
-    logging.getLogger(WSHandler.__module__).setLevel(logging.ERROR)  # it warns of every page that is closed
-    bokeh_settings.perform_document_validation = False  # it slows each page load, and the models never vary
     site = _Site(monitor, access, on_visit)
-    site.initialize(IOLoop.current())
-    site.start()
     http = HTTPServer(site, max_body_size=_LARGEST_REQUEST_BYTES)
     listener.setblocking(False)
     http.add_socket(listener)
+    bokeh_app = await site.bokeh_app
     await asyncio.wrap_future(stop_asked)
     http.stop()
-    site.stop()
     # In this order: a page that has lost its websocket asks whether the server is alive, and reloads if it is.
     await http.close_all_connections()
-    for websocket in list(site.websockets):
-        websocket.drop()
+    bokeh_app.close()
 
 
-class _Site(BokehTornado):
+async def _start_bokeh(monitor: "Monitor", key: bytes) -> "BokehApp":
+    """Bokeh's models take most of a second to import, and the browser loads the page and its scripts meanwhile."""
+    module = await asyncio.to_thread(importlib.import_module, "dashboard.bokeh_app")
+    return module.BokehApp(monitor, key)
+
+
+class _Site(Application):
     def __init__(self, monitor: "Monitor", access: Access, on_visit: Callable[[], None]) -> None:
-        super().__init__(
-            partial(open_session, monitor),
-            secret_key=secrets.token_bytes(32),
-            sign_sessions=True,
-            check_unused_sessions_milliseconds=_CLOSED_PAGE_LINGERS_MS,
-            unused_session_lifetime_milliseconds=_CLOSED_PAGE_LINGERS_MS,
-            websocket_max_message_size_bytes=_LARGEST_REQUEST_BYTES,
-            log_function=lambda handler: None,  # the access log would hold the tokens
-        )
-        self.monitor = monitor
-        self.on_visit = on_visit
-        self.websockets: set[_Websocket] = set()
-        self.report: asyncio.Future[str] | None = None
-        self._access = access
-        session = {"application_context": self.applications["/"], "bokeh_websocket_path": "/ws"}
-        # These come before Bokeh's own routes, and the last hides those.
         routes: list[Any] = [
             (r"/(pacer)?", _Page),
-            (r"/ws", _Websocket, session),
             (r"/report", _Report),
             (r"/alive", _Alive),
             (r"/assets/(\w+\.(?:js|css))", _Asset, {"path": ASSETS}),
             (r"/static/(js/bokeh[\w-]*\.min\.js)", StaticHandler),
-            (r".*", ErrorHandler, {"status_code": 404}),
         ]
-        self.add_handlers(r".*", routes)
+        super().__init__(routes, log_function=lambda handler: None)  # the access log would hold the tokens
+        self.monitor = monitor
+        self.on_visit = on_visit
+        self.secret_key = secrets.token_bytes(32)
+        self.bokeh_app = asyncio.create_task(_start_bokeh(monitor, self.secret_key))
+        self.report: asyncio.Future[str] | None = None
+        self._access = access
 
     def right(self, request: HTTPServerRequest) -> Right | None:
         return self._access.right(request.query_arguments.get("token", [b""])[-1])
@@ -108,9 +90,25 @@ class _Site(BokehTornado):
             reason = "This request names another site. Open the link that cardiosync printed."
         elif self.right(request) is None:
             reason = "This page needs its token. Open the whole link that cardiosync printed when it started."
+        elif request.path == "/ws":
+            return _ToBokeh(self.bokeh_app, request)
         else:
             return super().find_handler(request, **options)
         return self.get_handler_delegate(request, _Refusal, {"reason": reason})
+
+
+class _ToBokeh(HTTPMessageDelegate):
+    """Hands a request over as soon as Bokeh has loaded."""
+
+    def __init__(self, bokeh_app: "asyncio.Task[BokehApp]", request: HTTPServerRequest) -> None:
+        self._bokeh_app, self._request = bokeh_app, request
+
+    async def headers_received(self, start_line: Any, headers: HTTPHeaders) -> None:
+        self._delegate = (await self._bokeh_app).find_handler(self._request)
+        self._delegate.headers_received(start_line, headers)
+
+    def finish(self) -> None:
+        self._delegate.finish()
 
 
 class _Handler(RequestHandler):
@@ -192,30 +190,6 @@ class _Report(_Handler):
             return
         self.set_header("Content-Security-Policy", _REPORT_POLICY)
         self.finish(page)
-
-
-class _Websocket(WSHandler):
-    application: _Site
-
-    def check_origin(self, origin: str) -> bool:
-        return True  # the site's guard has checked it, as for every other route
-
-    def open(self) -> None:
-        # A Bokeh message is three small writes, and Nagle's algorithm would hold the last two back for 40 ms.
-        self.set_nodelay(True)
-        self.application.websockets.add(self)
-        # An expired token closes the socket, and the page then reloads to get a new one.
-        with contextlib.suppress(ProtocolError):
-            super().open()
-
-    def drop(self) -> None:
-        """Close without waiting for the browser's answer."""
-        if self.ws_connection is not None:
-            self.ws_connection.stream.close()  # type: ignore[union-attr]
-
-    def on_close(self) -> None:
-        self.application.websockets.discard(self)
-        super().on_close()
 
 
 def _link(path: str, token: str, **query: str) -> str:

@@ -1,0 +1,69 @@
+"""The Bokeh server behind the page's websocket. Only requests that have passed the site's guard reach it."""
+
+import contextlib
+import logging
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from bokeh.protocol.exceptions import ProtocolError
+from bokeh.server.tornado import BokehTornado
+from bokeh.server.views.ws import WSHandler
+from bokeh.settings import settings as bokeh_settings
+from tornado.ioloop import IOLoop
+
+from dashboard.session import open_session
+
+if TYPE_CHECKING:
+    from streaming.live.monitor import Monitor
+
+_CLOSED_PAGE_LINGERS_MS = 1000
+_LARGEST_MESSAGE_BYTES = 1 << 16
+
+
+class BokehApp(BokehTornado):
+    """Runs on the current event loop from the start, and opens only sessions that were signed with `key`."""
+
+    def __init__(self, monitor: "Monitor", key: bytes) -> None:
+        super().__init__(
+            partial(open_session, monitor),
+            secret_key=key,
+            sign_sessions=True,
+            check_unused_sessions_milliseconds=_CLOSED_PAGE_LINGERS_MS,
+            unused_session_lifetime_milliseconds=_CLOSED_PAGE_LINGERS_MS,
+            websocket_max_message_size_bytes=_LARGEST_MESSAGE_BYTES,
+            log_function=lambda handler: None,  # the access log would hold the tokens
+        )
+        logging.getLogger(WSHandler.__module__).setLevel(logging.ERROR)  # it warns of every page that is closed
+        bokeh_settings.perform_document_validation = False  # it slows each page load, and the models never vary
+        self.websockets: set[_Websocket] = set()
+        session = {"application_context": self.applications["/"], "bokeh_websocket_path": "/ws"}
+        routes: list[Any] = [(r"/ws", _Websocket, session)]
+        self.add_handlers(r".*", routes)
+        self.initialize(IOLoop.current())
+        self.start()
+
+    def close(self) -> None:
+        """Drops every page without waiting for its answer."""
+        self.stop()
+        for websocket in list(self.websockets):
+            if websocket.ws_connection is not None:
+                websocket.ws_connection.stream.close()  # type: ignore[union-attr]
+
+
+class _Websocket(WSHandler):
+    application: BokehApp
+
+    def check_origin(self, origin: str) -> bool:
+        return True  # the site's guard has checked it, as for every other route
+
+    def open(self) -> None:
+        # A Bokeh message is three small writes, and Nagle's algorithm would hold the last two back for 40 ms.
+        self.set_nodelay(True)
+        self.application.websockets.add(self)
+        # An expired token closes the socket, and the page then reloads to get a new one.
+        with contextlib.suppress(ProtocolError):
+            super().open()
+
+    def on_close(self) -> None:
+        self.application.websockets.discard(self)
+        super().on_close()
