@@ -1,5 +1,7 @@
 """The one way in which numerical kernels are compiled."""
 
+import importlib
+import sys
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -42,3 +44,14 @@ def on_first_compile(announce: Callable[[], None]) -> None:
             pass
 
     event.register("numba:compile", Once())
+
+
+def skip_blas_probe() -> None:
+    """Call before any thread starts. numba imports scipy.linalg, in 0.2 s, to look for a BLAS that no kernel uses."""
+    probed = "scipy.linalg.cython_blas"
+    if probed not in sys.modules:
+        sys.modules[probed] = None  # type: ignore[assignment]
+        try:
+            importlib.import_module("numba.np.arraymath")
+        finally:
+            del sys.modules[probed]

@@ -1,5 +1,6 @@
 """The command line."""
 
+import gc
 import io
 import os
 import sys
@@ -19,7 +20,11 @@ from cardiosync.commands.repair import repair
 from cardiosync.commands.simulate import simulate
 from cardiosync.commands.study import study
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+# At the default of 700, collections during the imports add half a second to every start.
+IMPORT_GC_THRESHOLD = 200_000
+
+# Plain help and usage errors: boxed ones take twice as long to appear, and wrap the line that names the cause.
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (demo, monitor, analyze, devices, emulate, simulate, export, repair, study):
     app.command()(command)
 
@@ -42,6 +47,7 @@ def _root(
 def main() -> None:
     # Our matrices are tiny: a pool of BLAS threads would only spin and take the recorder's processor time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(IMPORT_GC_THRESHOLD)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a legacy console must not choke on φ or Δ

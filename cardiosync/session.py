@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from acquisition.errors import InputError
+from acquisition.jit import skip_blas_probe
 from cardiosync.output import Outputs, announce_compiling, s_in_words, tell, write_report
 from cardiosync.sources import Opened, SourceRequest
 from streaming.choices import Choices
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from dashboard.server import DashboardServer
 
 POLL_S = 0.2
+RUNNING_GC_THRESHOLD = 2000
 STARTED_UP_S = 6.0
 PROGRESS_EVERY_S = 10.0
 STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
@@ -62,6 +64,7 @@ class Display:
 def run_session(request: SourceRequest, choices: Choices, run: Run, display: Display, outputs: Outputs) -> None:
     outputs.check(protected=[Path(request.text), *([run.record] if run.record else [])])
     announce_compiling()
+    skip_blas_probe()
     with contextlib.ExitStack() as cleanup:
         opened = request.open(choices)
         try:
@@ -160,6 +163,7 @@ def _freeze_imports_later() -> None:
     def freeze() -> None:
         gc.collect()
         gc.freeze()
+        gc.set_threshold(RUNNING_GC_THRESHOLD)
 
     timer = threading.Timer(STARTED_UP_S, freeze)
     timer.daemon = True

@@ -12,19 +12,11 @@ if TYPE_CHECKING:
 
 
 def _channel(help_text: str) -> Any:
-    return Option(metavar="LABEL|N", help=help_text, rich_help_panel="Channels")
+    return Option(metavar="LABEL|N", help=help_text)
 
 
 def _method(name: str, help_text: str, default: str, metavar: str | None = None) -> Any:
-    return Option(name, help=help_text, show_default=default, metavar=metavar, rich_help_panel="Method")
-
-
-def _output(name: str, help_text: str, metavar: str | None = None) -> Any:
-    return Option(name, help=help_text, metavar=metavar, rich_help_panel="Output")
-
-
-def _page(name: str, help_text: str, metavar: str | None = None) -> Any:
-    return Option(name, help=help_text, metavar=metavar, rich_help_panel="Dashboard")
+    return Option(name, help=help_text, show_default=default, metavar=metavar)
 
 
 Ecg = Annotated[str | None, _channel("The ECG channel, by label or by number from 1.")]
@@ -36,7 +28,6 @@ Rate = Annotated[
         "--fs",
         metavar="HZ",
         help="The sampling rate, where the source states none or a wrong one.",
-        rich_help_panel="Channels",
     ),
 ]
 Subject = Annotated[str | None, Option(metavar="ID", help="Stored with the recording and the result.")]
@@ -57,14 +48,14 @@ Rolling = Annotated[float | None, _method("--rolling", "Length of rolling S's wi
 Record = Annotated[Path | None, Option(metavar="PATH.xdf", help="Record to this new file.")]
 Speed = Annotated[str | None, Option(metavar="N|max", help="Speed of a file or the simulator.", show_default="1")]
 Duration = Annotated[float | None, Option(metavar="SECONDS", help="Stop after this much signal.")]
-Headless = Annotated[bool, _page("--headless", "Run without the dashboard.")]
-NoBrowser = Annotated[bool, _page("--no-browser", "Serve the dashboard, but open no browser.")]
-Port = Annotated[int | None, _page("--port", "The dashboard's port; otherwise the first free one from 5006.")]
-Host = Annotated[str | None, _page("--host", "Serve on this address, behind tokens.", "ADDRESS")]
+Headless = Annotated[bool, Option("--headless", help="Run without the dashboard.")]
+NoBrowser = Annotated[bool, Option("--no-browser", help="Serve the dashboard, but open no browser.")]
+Port = Annotated[int | None, Option("--port", help="The dashboard's port; otherwise the first free one from 5006.")]
+Host = Annotated[str | None, Option("--host", metavar="ADDRESS", help="Serve on this address, behind tokens.")]
 
-Json = Annotated[bool, _output("--json", "Print the result as one JSON object.")]
-Series = Annotated[Path | None, _output("--series", "Write the 5 Hz series as a table.", "OUT.csv")]
-Report = Annotated[Path | None, _output("--report", "Write a self-contained report.", "OUT.html")]
+Json = Annotated[bool, Option("--json", help="Print the result as one JSON object.")]
+Series = Annotated[Path | None, Option("--series", metavar="OUT.csv", help="Write the 5 Hz series as a table.")]
+Report = Annotated[Path | None, Option("--report", metavar="OUT.html", help="Write a self-contained report.")]
 
 
 def choices_from(
