@@ -10,7 +10,7 @@ LEAST_ECG_HZ = 100
 
 
 def devices() -> None:
-    """List serial ports, LSL streams and device profiles, with the command for each. No port is opened."""
+    """List serial ports, LSL streams and profiles. Each comes with its command. No port is opened."""
     from acquisition.serial_link.profile import shipped_profiles
 
     profiles = shipped_profiles()

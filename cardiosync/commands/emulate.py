@@ -31,7 +31,7 @@ def emulate(
     resp: Resp = None,
     fs: Rate = None,
 ) -> None:
-    """Play a serial device on a pseudo-terminal, whose path is the first line printed."""
+    """Play a serial device on a pseudo-terminal. Its path is the first line printed."""
     from acquisition.emulators.faults import parse_faults
     from acquisition.emulators.inputs import wire_up, wiring
     from acquisition.errors import InputError

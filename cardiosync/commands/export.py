@@ -22,7 +22,7 @@ def export(
     band: options.Band = None,
     filter_name: options.Filter = None,
 ) -> None:
-    """Write signals, markers and epochs as EDF+, or as CSV tables with the beats."""
+    """Convert a recording to EDF+ or CSV. Both have signals, markers and epochs, and CSV the beats too."""
     from acquisition.errors import InputError
     from acquisition.files.opening import open_recording
     from cardiosync.output import announce_compiling, tell

@@ -10,7 +10,7 @@ def repair(
     file: Annotated[Path, typer.Argument(help="An XDF file that is cut short or damaged.", show_default=False)],
     out: Annotated[Path | None, typer.Argument(help="The new file.", show_default="FILE-repaired.xdf")] = None,
 ) -> None:
-    """Write a copy of a cut or damaged XDF file that other programs can open. The original is left alone."""
+    """Mend a cut or damaged XDF file. It writes a copy that other programs can open; the original is left alone."""
     from acquisition.xdf.repair import repair_xdf
 
     out = out or file.parent / f"{file.stem}-repaired.xdf"

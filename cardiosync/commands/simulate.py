@@ -21,7 +21,7 @@ def simulate(
     seed: Annotated[int, typer.Option(help="The same seed gives the same record.")] = 0,
     json: Annotated[bool, typer.Option("--json", help="Print the true beats and locked stretches.")] = False,
 ) -> None:
-    """Write a simulated tilt test: ECG, pulse, respiration and step markers."""
+    """Write a simulated tilt test. It has ECG, pulse, respiration and step markers."""
     from dataclasses import replace
     from json import dumps
 

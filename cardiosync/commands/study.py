@@ -44,7 +44,7 @@ def study(
     seed: options.Seed = None,
     as_json: options.Json = False,
 ) -> None:
-    """Analyse every record of a manifest, and compare groups, visits and postures."""
+    """Analyse every record of a manifest. Groups, visits and postures are then compared."""
     from cardiosync.output import tell
     from streaming.study.manifest import read_manifest
 
