@@ -1,9 +1,13 @@
 """The append-only arrays in which stages leave their output."""
 
+import math
+import mmap
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
+
+LEAST_MAPPED_BYTES = 500_000
 
 
 class Table:
@@ -33,7 +37,7 @@ class Table:
         """The whole buffer, with room for `more` rows after the last."""
         needed = self.count + more
         if needed > len(self.buffer):
-            grown = np.empty((2 * needed, *self.buffer.shape[1:]), self.buffer.dtype)
+            grown = _allocate((2 * needed, *self.buffer.shape[1:]), self.buffer.dtype)
             grown[: len(self.buffer)] = self.buffer  # with any rows that are written but not yet counted
             self.buffer = grown
         return self.buffer
@@ -41,3 +45,11 @@ class Table:
     def append(self, rows: NDArray[Any]) -> None:
         self.reserve(len(rows))[self.count : self.count + len(rows)] = rows
         self.count += len(rows)
+
+
+def _allocate(shape: tuple[int, ...], dtype: np.dtype[Any]) -> NDArray[Any]:
+    """Large buffers come straight from the system: unwritten rows then cost nothing, and an outgrown one goes back."""
+    size_bytes = math.prod(shape) * dtype.itemsize
+    if size_bytes < LEAST_MAPPED_BYTES:
+        return np.empty(shape, dtype)
+    return np.frombuffer(mmap.mmap(-1, size_bytes, access=mmap.ACCESS_COPY), dtype).reshape(shape)
