@@ -245,3 +245,10 @@ def test_the_clock_behind_the_stamps_is_found_across_a_gap(rate_hz, stamping):
     assert fit.rate_hz == pytest.approx(rate_hz, rel=1e-4)
     assert np.count_nonzero(np.diff(fit.positions) > 1) == 1
     np.testing.assert_allclose(fit.times_s - fit.times_s[0], true_s, atol=0.01)
+
+
+@pytest.mark.parametrize(("header", "warned"), [("", True), ("flag,ECG\n", False)])
+def test_commas_that_may_be_decimal_or_may_part_two_columns_draw_a_warning(tmp_path, header, warned):
+    path = tmp_path / "table.csv"
+    path.write_text(header + "".join(f"{row % 2},{500 + row % 97}\n" for row in range(1000)))
+    assert any("decimal commas" in warning for warning in open_recording(path, 250).warnings) == warned

@@ -26,6 +26,7 @@ class Layout(NamedTuple):
     first_line: int  # the number of the first line of data, from 1
     names: tuple[Name, ...]
     has_header: bool = True
+    may_be_two_columns: bool = False  # nothing tells whether '0,812' is one number or two
 
 
 def is_comment(line: str) -> bool:
@@ -49,7 +50,8 @@ def find_layout(file_name: str, head: Sequence[str]) -> Layout:
     names = _find_names(above, len(numeric))
     if names is None:
         width = max(map(len, body))
-        return Layout(delimiter, first_line, tuple(Name(f"column {n}") for n in range(1, width + 1)), False)
+        numbered = tuple(Name(f"column {number}") for number in range(1, width + 1))
+        return Layout(delimiter, first_line, numbered, False, width == 1 and any("," in cells[0] for cells in body))
     if len(names) == width - 1 and _counts_up([cells[0] for cells in body]):  # R leaves its row numbers unnamed.
         names = [Name(""), *names]
     names = [name if name.label else Name(f"column {number}") for number, name in enumerate(names, 1)]

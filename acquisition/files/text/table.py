@@ -58,7 +58,12 @@ def load_table(path: Path, layout: Layout, rate_hz: float | None = None, keep: L
     for lines in _data_lines(path, layout, keep):
         loader.add(lines)
         check_size(path.name, duration_s=loader.rows / rate_hz if rate_hz else 0.0)
-    return loader.table()
+    table = loader.table()
+    if layout.may_be_two_columns:
+        table.warnings.append(
+            f"{path.name} was read as one column with decimal commas. If it has two, add a line that names them."
+        )
+    return table
 
 
 def _data_lines(path: Path, layout: Layout, keep: LineFilter | None) -> Iterator[Lines]:
