@@ -42,10 +42,15 @@ def open_port(path: str, baud: int) -> serial.Serial:
 def read_waiting(port: serial.Serial) -> bytes:
     """All that the port holds. The system hands it over a few kilobytes at a time."""
     data = b""
-    while len(data) < MOST_BYTES_PER_READ and (more := port.read(MOST_BYTES_PER_READ)):
-        data += more
-        if not port.in_waiting:
-            break
+    try:
+        while len(data) < MOST_BYTES_PER_READ and (more := port.read(MOST_BYTES_PER_READ)):
+            data += more
+            if not port.in_waiting:
+                break
+    except LINK_ERRORS:
+        # Bytes in hand outlive the port; the next read fails in the same way.
+        if not data:
+            raise
     return data
 
 

@@ -50,6 +50,26 @@ def test_nothing_is_lost_while_nobody_reads():
     assert np.array_equal(got.values(), counts)
 
 
+def test_bytes_read_just_before_the_port_vanishes_are_kept(monkeypatch):
+    device, client = os.openpty()
+    with ports.open_port(os.ttyname(client), 115200) as port:
+        os.close(client)
+        os.write(device, b"last frames")
+        wait_until(lambda: port.in_waiting == len(b"last frames"))
+        read = port.read
+
+        def read_then_unplug(size):
+            monkeypatch.undo()
+            data = read(size)
+            os.close(device)
+            return data
+
+        monkeypatch.setattr(port, "read", read_then_unplug)
+        assert ports.read_waiting(port) == b"last frames"
+        with pytest.raises(ports.LINK_ERRORS):
+            ports.read_waiting(port)
+
+
 def test_lost_frames_are_counted_by_counter_and_clock():
     got, counts = play_through("chords-uno-r4", 5, "drop=1@0.1", "drop=10@0.2", "drop=256@0.9", "drop=300@2.5")
     assert [length for _, length in gaps(got.values())] == [1, 10, 256, 300]
