@@ -100,7 +100,7 @@ class Emulator:
 
     def _has_ended(self, terminal: Terminal) -> bool:
         played = not self._inputs.endless and self._position >= self._inputs.length
-        return played and not self._outgoing and not (terminal.has_client and terminal.unread_bytes)
+        return played and not self._outgoing and terminal.is_drained
 
     def _tick(self, terminal: Terminal, now_s: float) -> None:
         awake = self._attend(terminal, now_s)
@@ -190,7 +190,7 @@ class Emulator:
 
     def _unplug(self, terminal: Terminal, torn_frame: bytes, duration_s: float) -> None:
         terminal.write(self._outgoing + torn_frame)
-        while terminal.has_client and terminal.unread_bytes and not self._stopping.wait(TICK_S):
+        while not terminal.is_drained and not self._stopping.wait(TICK_S):
             pass
         terminal.close()
         self._terminal, self._awake_s = None, None

@@ -11,6 +11,8 @@ import tty
 from pathlib import Path
 
 OUTPUT_SPEED = 5  # position in the list of terminal attributes
+# The client's buffer is empty for a moment before each refill, so look more often than there can be refills.
+EMPTY_LOOKS = 32
 
 
 class Terminal:
@@ -36,17 +38,18 @@ class Terminal:
         return not any(events & select.POLLHUP for _, events in self._poll.poll(0))
 
     @property
-    def unread_bytes(self) -> int:
-        """What the client has yet to read, and would lose if this end closed."""
-        count = array.array("i", [0])
-        with contextlib.suppress(OSError):
+    def is_drained(self) -> bool:
+        """The client has read everything or left, so that closing this end loses nothing."""
+        if not self.has_client:
+            return True
+        try:
             client = os.open(self._name, os.O_RDONLY | os.O_NOCTTY | os.O_NONBLOCK)
-            try:
-                select.select([client], [], [], 0)  # makes the system move on what is still in transit
-                fcntl.ioctl(client, termios.FIONREAD, count)
-            finally:
-                os.close(client)
-        return count[0]
+        except OSError:
+            return True
+        try:
+            return not any(_readable_bytes(client) for _ in range(EMPTY_LOOKS))
+        finally:
+            os.close(client)
 
     def is_at_baud(self, baud: int) -> bool:
         return termios.tcgetattr(self._device)[OUTPUT_SPEED] == getattr(termios, f"B{baud}", baud)
@@ -74,3 +77,10 @@ class Terminal:
         if self._link is not None:
             self._link.unlink(missing_ok=True)
         os.close(self._device)
+
+
+def _readable_bytes(client: int) -> int:
+    count = array.array("i", [0])
+    select.select([client], [], [], 0)  # makes the system move on what is still in transit
+    fcntl.ioctl(client, termios.FIONREAD, count)
+    return count[0]

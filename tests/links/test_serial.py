@@ -1,5 +1,6 @@
 """The serial source against emulators on real pseudo-terminals."""
 
+import contextlib
 import os
 import subprocess
 import sys
@@ -10,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from acquisition.emulators.terminal import Terminal
 from acquisition.errors import InputError
 from acquisition.serial_link import ports, source
 from acquisition.serial_link.profile import load_profile
@@ -68,6 +70,26 @@ def test_bytes_read_just_before_the_port_vanishes_are_kept(monkeypatch):
         assert ports.read_waiting(port) == b"last frames"
         with pytest.raises(ports.LINK_ERRORS):
             ports.read_waiting(port)
+
+
+def test_an_emulator_does_not_hang_up_between_two_refills_of_the_clients_buffer():
+    def read_all(client, sizes):
+        with contextlib.suppress(OSError):
+            while data := os.read(client, 65536):
+                sizes.append(len(data))
+        os.close(client)
+
+    for _ in range(300):
+        terminal, sizes, sent = Terminal(None), [], 0
+        reader = threading.Thread(target=read_all, args=(os.open(terminal.path, os.O_RDONLY | os.O_NOCTTY), sizes))
+        while taken := terminal.write(bytes(4096)):
+            sent += taken
+        reader.start()
+        while not terminal.is_drained:
+            pass
+        terminal.close()
+        reader.join()
+        assert sum(sizes) == sent
 
 
 def test_lost_frames_are_counted_by_counter_and_clock():
