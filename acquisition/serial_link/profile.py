@@ -1,7 +1,6 @@
 """Finds, reads and validates profiles."""
 
 import difflib
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -11,6 +10,7 @@ from pydantic import ValidationError
 import firmware_configs
 from acquisition.errors import InputError
 from acquisition.serial_link.schema import PROFILE_FORMAT, Profile
+from acquisition.toml_file import read_toml
 
 FOLDER = Path(firmware_configs.__file__).parent
 
@@ -56,10 +56,7 @@ def _locate(name: str, folder: Path) -> Path:
 def _read(path: Path, children: tuple[Path, ...]) -> dict[str, Any]:
     if path.resolve() in children:
         raise InputError(f"Profile {path} extends itself; remove the loop.")
-    try:
-        table = tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except (OSError, UnicodeDecodeError, tomllib.TOMLDecodeError) as error:
-        raise InputError(f"Profile {path} cannot be read as TOML: {error}.") from None
+    table = read_toml(path, "profile")
     if isinstance(table.get("format"), int) and table["format"] > PROFILE_FORMAT:
         raise InputError(f"Profile {path} has format {table['format']}, which needs a newer cardiosync; upgrade it.")
     if "extends" not in table:

@@ -1,6 +1,5 @@
 """The protocol format, and where protocols are loaded from."""
 
-import tomllib
 from collections.abc import Mapping
 from itertools import pairwise
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from acquisition.errors import InputError
+from acquisition.toml_file import read_toml
 from streaming.segments import Pacing, Posture
 
 BUILTIN_FOLDER = Path(__file__).parent / "builtin"
@@ -74,20 +74,11 @@ def builtin_protocols() -> list[str]:
 
 def load_protocol(name_or_path: str) -> Protocol:
     path = BUILTIN_FOLDER / f"{name_or_path}.toml" if name_or_path in builtin_protocols() else Path(name_or_path)
-    try:
-        content = path.read_bytes()
-    except OSError as error:
+    if not path.exists():
         raise InputError(
-            f"The protocol {name_or_path!r} cannot be read ({error.strerror}): "
-            f"give a TOML file or one of {', '.join(builtin_protocols())}."
-        ) from error
-    try:
-        fields = tomllib.loads(content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
-    except UnicodeDecodeError as error:
-        raise InputError(f"The protocol {path} is not UTF-8 text: save it as UTF-8.") from error
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"The protocol {path} is not valid TOML: {error}. Correct that line.") from error
-    return protocol_from({"name": path.stem} | fields, str(path))
+            f"There is no protocol {name_or_path!r}: give a TOML file or one of {', '.join(builtin_protocols())}."
+        )
+    return protocol_from({"name": path.stem} | read_toml(path, "protocol"), str(path))
 
 
 def protocol_from(fields: Mapping[str, Any], origin: str) -> Protocol:

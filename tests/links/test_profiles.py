@@ -100,3 +100,9 @@ def test_a_mistake_gets_one_line(tmp_path, old, new, words):
         load_profile(path)
     assert words in str(error.value)
     assert "\n" not in str(error.value)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_profile_opens_as_windows_editors_save_it(tmp_path, encoding):
+    (tmp_path / "mine.toml").write_text(SAMPLE.read_text(), encoding=encoding, newline="\r\n")
+    assert load_profile(tmp_path / "mine.toml") == load_profile(SAMPLE)
