@@ -110,7 +110,7 @@ def _build_monitor(
         conduct="autopilot" if run.autopilot else "follow" if opened.brings_steps else "lead",
         on_stage=opened.on_stage,
         keep_lags=outputs.series is not None,
-        watched=not display.headless or run.publish_lsl or request.speed != "max",
+        watched=not display.headless or run.publish_lsl or request.speed < math.inf,
     )
 
 

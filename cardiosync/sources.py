@@ -24,7 +24,7 @@ class Opened:
 class SourceRequest:
     text: str
     profile: str | None = None
-    speed: str | None = None
+    speed: float = 1.0
     head_start_s: float = 0.0
 
     def open(self, choices: Choices) -> Opened:
@@ -34,7 +34,7 @@ class SourceRequest:
         if colon and kind in ("serial", "lsl"):
             if not address.strip(", "):
                 raise InputError(f"{self.text} names nothing to read: `cardiosync devices` lists what is there.")
-            if self.speed not in (None, "1", "max"):
+            if self.speed not in (1, math.inf):
                 raise InputError("A device sets its own pace: leave out --speed.")
             return Opened((self._serial if kind == "serial" else self._lsl)(address, choices.rate_hz))
         return self._simulator(choices) if self.text == "sim" else self._file(choices)
@@ -57,17 +57,16 @@ class SourceRequest:
         from acquisition.files.opening import open_recording
         from acquisition.replay import ReplaySource
 
-        speed = self._speed()
         recording = open_recording(Path(self.text), choices.rate_hz)
         brings_steps = any(marker.kind == "step" for marker in recording.markers)
-        return Opened(ReplaySource(recording, speed), recording.session, brings_steps)
+        return Opened(ReplaySource(recording, self.speed), recording.session, brings_steps)
 
     def _simulator(self, choices: Choices) -> Opened:
         from acquisition.simulator import Scenario
         from acquisition.simulator.source import SimulatorSource
 
         scenario = Scenario(seed=choices.settings.get("seed", 0), rate_hz=choices.rate_hz or Scenario.rate_hz)
-        source = SimulatorSource(scenario, self._speed(), self.head_start_s)
+        source = SimulatorSource(scenario, self.speed, self.head_start_s)
 
         def act_out(stage: Stage) -> None:
             step = stage.step
@@ -76,13 +75,3 @@ class SourceRequest:
             source.set_pacer(step.pacing.frequency_hz if step and step.pacing else None, stage.start_s)
 
         return Opened(source, on_stage=act_out)
-
-    def _speed(self) -> float:
-        text = (self.speed or "1").strip().lower()
-        try:
-            speed = math.inf if text == "max" else float(text.removesuffix("x"))
-        except ValueError:
-            speed = math.nan
-        if not speed > 0:
-            raise InputError(f"--speed {self.speed} is not usable: give a number above 0, or max.")
-        return speed

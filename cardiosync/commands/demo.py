@@ -23,7 +23,7 @@ def demo(
     from cardiosync.sources import SourceRequest
 
     run_session(
-        SourceRequest("sim", speed=speed, head_start_s=HEAD_START_S),
+        SourceRequest("sim", speed=options.speed_from(speed), head_start_s=HEAD_START_S),
         options.choices_from(protocol="tilt", subject="demo"),
         Run(record, duration_s=duration, autopilot=True),
         Display(headless, no_browser, host, port),

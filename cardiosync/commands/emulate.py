@@ -1,7 +1,6 @@
 """`cardiosync emulate`: a serial device on a pseudo-terminal."""
 
 import contextlib
-import math
 import shlex
 import signal
 import sys
@@ -10,7 +9,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from cardiosync.commands.options import Ecg, Pulse, Rate, Resp
+from cardiosync.commands.options import Ecg, Pulse, Rate, Resp, speed_from
 
 SIMULATED_S = 1800.0
 FAULT_HELP = (
@@ -42,11 +41,7 @@ def emulate(
         raise InputError("Emulators need a pseudo-terminal, which Windows lacks; use `cardiosync monitor sim`.")
     from acquisition.emulators.emulator import Emulator
 
-    device, faults = load_profile(profile), parse_faults(fault or ())
-    try:
-        factor = math.inf if speed == "max" else float(speed)
-    except ValueError:
-        raise InputError(f"--speed {speed} is not usable: give a number, or max.") from None
+    device, faults, factor = load_profile(profile), parse_faults(fault or ()), speed_from(speed)
     if file is None:
         from acquisition.simulator import Scenario, simulate
 

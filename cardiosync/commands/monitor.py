@@ -61,7 +61,7 @@ def monitor(
         seed=seed,
     )
     run_session(
-        SourceRequest(source, profile, speed),
+        SourceRequest(source, profile, options.speed_from(speed)),
         choices,
         Run(record, no_record, duration, publish_lsl),
         Display(headless, no_browser, host, port),

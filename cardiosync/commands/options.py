@@ -1,5 +1,6 @@
 """The flags that several commands share."""
 
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -94,3 +95,15 @@ def _parse_band(text: str) -> tuple[float, float]:
     except ValueError as error:
         raise InputError(f"--band cannot read {text!r}: write LOW,HIGH in Hz, as in 0.05,0.15.") from error
     return low_hz, high_hz
+
+
+def speed_from(text: str | None) -> float:
+    """Seconds of signal per second; infinite for max."""
+    plain = (text or "1").strip().lower()
+    try:
+        speed = math.inf if plain == "max" else float(plain.removesuffix("x"))
+    except ValueError:
+        speed = math.nan
+    if not speed > 0:
+        raise InputError(f"--speed {text} is not usable: give a number above 0, or max.")
+    return speed
