@@ -184,6 +184,18 @@ def test_opensignals_counter_shows_lost_samples(tmp_path):
     np.testing.assert_array_equal(np.flatnonzero(np.isfinite(joined(read.blocks())[1][:, 0])), arrived)
 
 
+@pytest.mark.parametrize("name", ["SampleECG.txt", "openbci_v6_head.txt"])
+@needs_shared
+def test_a_damaged_first_cell_of_an_export_is_named_and_not_taken_for_a_title(tmp_path, name):
+    lines = (DATA / "formats" / name).read_text().splitlines()
+    lines = [line for line in lines if not line.startswith("Sample Index")]  # old OpenBCI releases name no columns
+    first = next(index for index, line in enumerate(lines) if line[0].isdigit())
+    lines[first] = "x" + lines[first]
+    (tmp_path / name).write_text("\n".join(lines))
+    with pytest.raises(InputError, match=f"Line {first + 1} .* needs a number"):
+        open_recording(tmp_path / name)
+
+
 @pytest.mark.parametrize("lost", [1, 10, 256, 300])
 @pytest.mark.parametrize("names", ["Sample Index, EXG Channel 0, Timestamp\n", ""])
 def test_openbci_counter_and_arrival_times_show_every_loss(tmp_path, lost, names):

@@ -33,7 +33,8 @@ def is_comment(line: str) -> bool:
     return bool(_COMMENT.match(line))
 
 
-def find_layout(file_name: str, head: Sequence[str]) -> Layout:
+def find_layout(file_name: str, head: Sequence[str], *, is_export: bool = False) -> Layout:
+    """A device's export has its title in comments, so a first row with a damaged cell is still a row."""
     filled = [(number, line) for number, line in enumerate(head, 1) if any(map(str.isalnum, line))]
     lines = [(number, line) for number, line in filled if not is_comment(line)]
     delimiter = _find_delimiter([line for _, line in lines])
@@ -45,7 +46,7 @@ def find_layout(file_name: str, head: Sequence[str]) -> Layout:
     if width > MOST_CHANNELS + MOST_TIME_COLUMNS:
         check_size(file_name, channels=width)
     numeric = [column for column in range(width) if _is_numeric([cells[column : column + 1] for cells in body])]
-    first_line = _first_data_line(rows, numeric or [0])
+    first_line = _first_data_line(rows, numeric or [0], is_export)
     above = [_split_names(line, delimiter, width) for number, line in filled if number < first_line]
     names = _find_names(above, len(numeric))
     if names is None:
@@ -104,7 +105,7 @@ def _is_numeric(column: list[list[str]]) -> bool:
     return sum(map(is_value, cells)) > len(cells) / 2
 
 
-def _first_data_line(rows: list[tuple[int, list[str]]], numeric: list[int]) -> int:
+def _first_data_line(rows: list[tuple[int, list[str]]], numeric: list[int], starts_below_names: bool) -> int:
     def is_data(cells: list[str], below_names: bool) -> bool:
         held = [cells[column] for column in numeric if column < len(cells) and not is_missing(cells[column])]
         if not held:
@@ -114,7 +115,7 @@ def _first_data_line(rows: list[tuple[int, list[str]]], numeric: list[int]) -> i
     def is_header(cells: list[str]) -> bool:
         return len(cells) >= len(numeric) and not any(map(is_value, cells)) and not all(map(is_missing, cells))
 
-    below_names = [False] + [is_header(cells) for _, cells in rows]
+    below_names = [starts_below_names] + [is_header(cells) for _, cells in rows]
     candidates = [index for index, (_, cells) in enumerate(rows) if is_data(cells, below_names[index])]
     for index in candidates:
         narrow = 2 * len(rows[index][1]) <= len(numeric)

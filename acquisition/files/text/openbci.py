@@ -24,7 +24,8 @@ def is_openbci(head: Sequence[str]) -> bool:
 
 def read_openbci(path: Path, head: Sequence[str], rate_hz: float) -> Recording:
     # The title lines have no column names among them; old releases wrote none at all.
-    layout = find_layout(path.name, ["" if line.lstrip(' "').startswith("%") else line for line in head])
+    untitled = ["" if line.lstrip(' "').startswith("%") else line for line in head]
+    layout = find_layout(path.name, untitled, is_export=True)
     if not layout.has_header:
         layout = layout._replace(names=(Name("index"), *(Name(f"channel {n}") for n in range(1, len(layout.names)))))
     table = load_table(path, layout, rate_hz)

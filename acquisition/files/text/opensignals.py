@@ -37,7 +37,7 @@ def read_opensignals(path: Path, head: Sequence[str]) -> Recording:
     except (StopIteration, ValueError, LookupError, TypeError, AttributeError) as error:
         raise InputError(f"The OpenSignals header of {path.name} is damaged: export the file again.") from error
     check_size(path.name, rate_hz=rate_hz, channels=sum(channel is not None for channel in channels))
-    table = load_table(path, find_layout(path.name, head)._replace(names=names), rate_hz)
+    table = load_table(path, find_layout(path.name, head, is_export=True)._replace(names=names), rate_hz)
     table.require_all(names)
     is_bitalino = str(devices[0].get("device")).startswith("bitalino")
     positions = counter_positions(table.columns[0].values, BITALINO_COUNTER_TURN if is_bitalino else None)
