@@ -193,7 +193,7 @@ def _progress(snapshot: Snapshot) -> str:
     if not snapshot.now_s:
         return "Nothing has been analysed yet."
     if snapshot.silent_s > 2:
-        return f"{parts[0]}, no data for {snapshot.silent_s:.0f} s"
+        return f"{parts[0]}, nothing new analysed for {snapshot.silent_s:.0f} s"
     parts += [f"{role} {wave.quality.words}" for role, wave in snapshot.waves.items() if wave.quality]
     if snapshot.heart_rate_bpm:
         parts.append(f"{snapshot.heart_rate_bpm:.0f} bpm")
