@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, fields
 
-# All about equally wide, so that words which fit on one system fit on the others.
-FONT = "'Helvetica Neue', Arial, 'Liberation Sans', Roboto, sans-serif"
+# All about equally wide, so that words which fit on one system fit on the others. page.css makes the last.
+FONT = "'Helvetica Neue', Arial, 'Liberation Sans', Roboto, 'Small DejaVu', sans-serif"
 
 
 @dataclass(frozen=True)

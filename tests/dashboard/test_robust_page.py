@@ -16,6 +16,7 @@ from acquisition.xdf.recorder import RecorderStatus
 from dashboard import routes
 from dashboard.server import DashboardServer
 from dashboard.session import MOST_UNSEEN_FRAMES
+from dashboard.theme import FONT
 from tests.browser import browser, open_page  # noqa: F401
 from tests.dashboard.pages import (
     MODEL,
@@ -252,12 +253,15 @@ def test_a_view_only_page_cannot_run_the_test(open_page, run):
 
 
 @pytest.mark.parametrize("size", [(1366, 768), (1366, 650), (1920, 1080)])
-def test_everything_fits_the_screen(open_page, run, size):
+@pytest.mark.parametrize("fonts", [FONT, ",".join(FONT.split(",")[-2:])], ids=["installed", "last-resort"])
+def test_everything_fits_the_screen(open_page, run, size, fonts):
     page = live(open_page(run.url, *size))
+    page.evaluate("(fonts) => document.documentElement.style.setProperty('--font', fonts)", fonts)
     expect(page.locator("#tilt")).to_contain_text("interval")
     cut_off = """[document.documentElement, ...document.querySelectorAll(
         "#step *, .card, .card p, .card h2, .figure, .chip, .caption, #controls button > span:not(:has(small))")]
         .filter((each) => each.scrollWidth > each.clientWidth + 1 && each.clientWidth).map((each) => each.innerText)"""
+    page.evaluate("document.fonts.ready")
     assert page.evaluate(cut_off) == []
     expect(page.locator(".disclaimer")).to_be_in_viewport(ratio=1)
     page.wait_for_function(
