@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, fields
 
-# All about equally wide, so that words which fit on one system fit on the others. page.css makes the last.
+# All about equally wide, so that words which fit on one system fit on the others. page.css defines Small DejaVu.
 FONT = "'Helvetica Neue', Arial, 'Liberation Sans', Roboto, 'Small DejaVu', sans-serif"
 
 

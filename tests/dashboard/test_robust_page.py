@@ -253,10 +253,11 @@ def test_a_view_only_page_cannot_run_the_test(open_page, run):
 
 
 @pytest.mark.parametrize("size", [(1366, 768), (1366, 650), (1920, 1080)])
-@pytest.mark.parametrize("fonts", [FONT, ",".join(FONT.split(",")[-2:])], ids=["installed", "last-resort"])
+@pytest.mark.parametrize("fonts", [None, ",".join(FONT.split(",")[-2:])], ids=["as-served", "last-resort"])
 def test_everything_fits_the_screen(open_page, run, size, fonts):
     page = live(open_page(run.url, *size))
-    page.evaluate("(fonts) => document.documentElement.style.setProperty('--font', fonts)", fonts)
+    if fonts:
+        page.evaluate("(fonts) => document.documentElement.style.setProperty('--font', fonts)", fonts)
     expect(page.locator("#tilt")).to_contain_text("interval")
     cut_off = """[document.documentElement, ...document.querySelectorAll(
         "#step *, .card, .card p, .card h2, .figure, .chip, .caption, #controls button > span:not(:has(small))")]
