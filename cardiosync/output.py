@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from acquisition.errors import InputError
-from acquisition.jit import on_first_compile
 from acquisition.operating_system import is_closed_pipe
 from cardiosync.export import write_series
 from cardiosync.summary_text import s_in_words, summary_text
@@ -17,7 +16,7 @@ from streaming.grid import Floats
 from streaming.result_json import result_json
 from streaming.results import Result
 
-__all__ = ["Outputs", "announce_compiling", "print_result", "s_in_words", "tell", "write_report"]
+__all__ = ["Outputs", "print_result", "s_in_words", "tell", "write_report"]
 
 RECORDING_SUFFIXES = {".xdf", ".edf", ".bdf", ".acq", ".hea", ".dat"}
 
@@ -36,10 +35,6 @@ def print_result(text: str) -> None:
             raise
         with Path(os.devnull).open("wb") as nowhere:  # or the flush at exit would fail again
             os.dup2(nowhere.fileno(), sys.stdout.fileno())
-
-
-def announce_compiling() -> None:
-    on_first_compile(lambda: tell("First run: compiling the analysis, which takes a minute or two. No sample is lost."))
 
 
 def write_report(result: Result, path: Path) -> None:

@@ -13,11 +13,11 @@ from typing import TYPE_CHECKING
 
 from acquisition.errors import InputError
 from acquisition.files.opening import files_of
-from acquisition.jit import skip_blas_probe
 from acquisition.operating_system import stop_signals
 from cardiosync import typed_commands
 from cardiosync.commentary import Commentary
-from cardiosync.output import Outputs, announce_compiling, tell
+from cardiosync.first_run import compile_for_watching
+from cardiosync.output import Outputs, tell
 from cardiosync.run_log import RunLog, keeping_log
 from cardiosync.sources import Opened, SourceRequest
 from streaming.choices import Choices
@@ -65,8 +65,7 @@ class Display:
 
 def run_session(request: SourceRequest, choices: Choices, run: Run, display: Display, outputs: Outputs) -> None:
     outputs.check(protected=[*files_of(Path(request.text)), *([run.record] if run.record else [])])
-    announce_compiling()
-    skip_blas_probe()
+    compile_for_watching()
     with keeping_log() as log, contextlib.ExitStack() as cleanup:
         opened = request.open(choices)
         try:

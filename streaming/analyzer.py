@@ -93,6 +93,11 @@ class Analyzer:
         self._consumers[role].append(consumer)
 
     def feed(self, block: Block) -> None:
+        self.watch_block(block)
+        self.advance_phase()
+
+    def watch_block(self, block: Block) -> None:
+        """As far as beats, quality and findings."""
         if not len(block.times_s):
             return
         # Kernels are compiled for contiguous, writable doubles; anything else would compile them again.
@@ -106,6 +111,9 @@ class Analyzer:
         if isinstance(self.pulse_quality, ListedPressure) and block.stream == self.readers["pulse"].stream:
             self.pulse_quality.feed(block.times_s, *self._listed_pressures(block))
         self._watch_findings()
+
+    def advance_phase(self) -> None:
+        """The stages after them, over all that has been watched."""
         self.mender.advance()
         self.rr.advance()
         if self._heights:

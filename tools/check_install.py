@@ -56,7 +56,7 @@ def check(python: str, requirement: str, folder: Path) -> None:
         finally:
             demo.terminate()
         output(demo)
-    assert not list(environment.rglob("*.nbi")), "the install was written to"
+    assert not list(environment.rglob("*.nbc")), "the install was written to"
 
 
 def main() -> None:

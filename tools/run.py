@@ -141,16 +141,6 @@ def pip_stage(printed: str, installed: int) -> str:
     return "Preparing"
 
 
-def drop_stale_kernels() -> None:
-    """numba recompiles a kernel when its own file changes, but not when a file that it uses does, as after a pull."""
-    packages = [ROOT / "acquisition", ROOT / "streaming"]
-    indexes = [path for package in packages for path in package.rglob("*.nbi")]
-    changed_s = max(path.stat().st_mtime for package in packages for path in package.rglob("*.py"))
-    for index in indexes:
-        if index.stat().st_mtime < changed_s:
-            index.unlink()
-
-
 def main() -> None:
     if sys.version_info < LEAST_PYTHON:
         sys.exit("cardiosync needs Python 3.11 or later.")
@@ -159,7 +149,6 @@ def main() -> None:
         return
     task, arguments = sys.argv[1], sys.argv[2:]
     set_up(for_development=task in DEVELOPER_TASKS)
-    drop_stale_kernels()
     if task in DEVELOPER_TASKS:
         os.environ.setdefault("PYTHONUTF8", "1")  # tests read and write UTF-8, which is not the default on Windows
         *first, last = DEVELOPER_TASKS[task]

@@ -1,25 +1,15 @@
-"""Fills numba's cache by running the product once, so that tests and benchmarks do not each compile it."""
-
-import subprocess
-import sys
-import tempfile
+"""Compiles the kernels once, so that tests and benchmarks do not each do it."""
 
 from acquisition.serial_link.decoding import decoder_for
 from acquisition.serial_link.profile import load_profile
-from tools.shared import ROOT
+from acquisition.simulator import Scenario, simulate
+from cardiosync.first_run import LIVE, compile_now
 
 
 def main() -> None:
+    compile_now(LIVE)
     decoder_for(load_profile("bitalino")).feed(bytes(64))
-    with tempfile.TemporaryDirectory() as folder:
-        record = f"{folder}/demo.xdf"
-        for arguments in (
-            ["demo", "--headless", "--duration", "900", "--record", record],
-            ["analyze", record, "--report", f"{folder}/demo.html"],
-            ["demo", "--headless", "--duration", "120", "--pressure", "--calibrations"],
-        ):
-            command = [sys.executable, "-m", "cardiosync", *arguments]
-            subprocess.run(command, cwd=ROOT, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL, check=True)
+    simulate(Scenario(duration_s=10)).waveforms()
 
 
 if __name__ == "__main__":

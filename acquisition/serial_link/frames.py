@@ -15,7 +15,7 @@ LOCK_BITS = 48
 DISTINCT_BITS = 20
 
 # Rows of the table of places, and its columns.
-COUNTER, CHECKSUM, FIRST_CHANNEL = np.arange(3)  # numba would compile a kernel anew for each plain int
+COUNTER, CHECKSUM, FIRST_CHANNEL = range(3)
 AT, SIZE, LITTLE, SHIFT, MASK, SIGN, SPARE = range(7)
 # Rows of the template.
 BITS, BIT_MASKS = range(2)
@@ -70,7 +70,7 @@ def _row(frame: Frame, place: Place | None) -> list[int]:
 
 
 @kernel
-def _word(data: Bytes, frame: int, places: Integers, row: int | np.integer) -> int:
+def _word(data: Bytes, frame: int, places: Integers, row: int) -> int:
     word, size = 0, places[row, SIZE]
     for index in range(size):
         word = (word << 8) + data[frame + places[row, AT] + (size - 1 - index if places[row, LITTLE] else index)]
@@ -78,7 +78,7 @@ def _word(data: Bytes, frame: int, places: Integers, row: int | np.integer) -> i
 
 
 @kernel
-def _number(data: Bytes, frame: int, places: Integers, row: int | np.integer) -> int:
+def _number(data: Bytes, frame: int, places: Integers, row: int) -> int:
     bits = (_word(data, frame, places, row) >> places[row, SHIFT]) & places[row, MASK]
     return (bits ^ places[row, SIGN]) - places[row, SIGN]
 

@@ -21,11 +21,12 @@ def analyze(
 ) -> None:
     """Analyse a file with the same stages that run live."""
     from acquisition.files.opening import files_of
-    from cardiosync.output import Outputs, announce_compiling
+    from cardiosync.first_run import compile_when_needed
+    from cardiosync.output import Outputs
     from streaming.edits.edits_file import EditsFile
     from streaming.offline import analyze_recording
 
     outputs = Outputs(as_json, series, report)
     outputs.check(protected=[*files_of(file), *EditsFile(file).candidates])
-    announce_compiling()
+    compile_when_needed()
     outputs.deliver(analyze_recording(choices.open(file), choices))

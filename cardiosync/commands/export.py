@@ -30,14 +30,15 @@ def export(
         with_roles,
         with_vascular_series,
     )
-    from cardiosync.output import announce_compiling, tell
+    from cardiosync.first_run import compile_when_needed
+    from cardiosync.output import tell
     from streaming.edits.edits_file import EditsFile
     from streaming.offline import analyze_recording
 
     choices = replace(choices, settings={**choices.settings, "surrogates": 0})
     recording = choices.open(file)
     export_paths(recording, out, analysed=True)  # refuse a taken name before the work
-    announce_compiling()
+    compile_when_needed()
     warnings = list(recording.warnings)
     try:
         result = analyze_recording(recording, choices, with_rhythms=False)

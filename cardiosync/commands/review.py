@@ -23,7 +23,8 @@ def review(
 ) -> None:
     """Check a record by eye in the browser, and edit its beats and segments. The record itself is never changed."""
     from acquisition.errors import InputError
-    from cardiosync.output import announce_compiling, tell
+    from cardiosync.first_run import compile_when_needed
+    from cardiosync.output import tell
     from cardiosync.session import Display, freeze_imports_later, serve, stopping_on_signals
     from dashboard.hosted import Pages
     from dashboard.review.endpoints import OpenRecords, review_routes
@@ -33,7 +34,7 @@ def review(
     pages = Pages(home="/review", routes=lambda: review_routes(lambda key: file, records))
     server = DashboardServer(None, host, port, pages)
     try:
-        announce_compiling()
+        compile_when_needed()
         record = records.get(file).record
         with stopping_on_signals() as stopped:
             serve(server, Display(no_browser=no_browser))

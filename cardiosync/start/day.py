@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from acquisition.errors import InputError
-from acquisition.jit import skip_blas_probe
 from cardiosync import session
-from cardiosync.output import announce_compiling, tell
+from cardiosync.first_run import compile_for_watching
+from cardiosync.output import tell
 from cardiosync.start.data_folder import DataFolder
 from cardiosync.start.remembered import RememberedFile, remembered_path
 from cardiosync.start.station import Station
@@ -20,8 +20,7 @@ START_PATH = "/start"
 
 
 def run_day(folder: Path | None, display: session.Display) -> None:
-    announce_compiling()
-    skip_blas_probe()
+    compile_for_watching()
     with (
         open_station(folder, display) as (station, server),
         session.stopping_on_signals(lambda: station.is_safe_to_quit) as interrupted,

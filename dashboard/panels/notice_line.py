@@ -19,7 +19,7 @@ _SAID_BY_THE_FIGURES = ("No S", "No p_shift", "No chance level", "No HRV spectru
 _SAID_ON_THE_SECOND_TAB = BAROREFLEX_NOTES
 _FIRST_BEATS_S = 3 * LEARNING_S  # by now a sound signal has shown beats
 _LONGEST_DELAY_S = 3.0  # of wall clock, from a sample's arrival to its analysis
-_COMPILING = "A first run compiles the analysis, which can take a minute or two."
+_COMPILING = "A first run compiles the analysis; watching begins in about 15 s."
 
 
 class Alarm(NamedTuple):

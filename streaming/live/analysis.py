@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from acquisition.jit import helpers
 from acquisition.signals import Block, Role
 from streaming.analyzer import Analyzer
 from streaming.choices import Plan
@@ -75,10 +76,16 @@ class LiveAnalysis:
         self._ahead: tuple[tuple[Finding, ...], Present] | None = None
 
     def feed(self, block: Block) -> None:
-        self.analyzer.feed(block)
+        self.analyzer.watch_block(block)
+        if not helpers.are_busy():  # on a first run, an alert must not wait for the other stages to be compiled
+            self._advance_phase()
+
+    def _advance_phase(self) -> None:
+        self.analyzer.advance_phase()
         self.provisional.advance(self.analyzer.duration_s)
 
     def finish(self) -> None:
+        self._advance_phase()
         self.analyzer.finish()
         self._finished = True
 

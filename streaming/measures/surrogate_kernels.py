@@ -3,15 +3,16 @@
 `count_epochs` is the rule of streaming.stages.phase.epochs in that layout; a test holds the two to the same answer.
 """
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from acquisition.jit import vector_kernel
+from acquisition.jit import Rows, vector_kernel
 from streaming.grid import Floats
 
 Singles = NDArray[np.float32]
+SingleRows = Annotated[Singles, 2]
 
 PAIRS = 64  # in one batch
 
@@ -37,16 +38,26 @@ class _Node(NamedTuple):
 NODE = _Node()
 
 
-@vector_kernel
 def phase_differences(
-    coarse: Singles, nodes: NDArray[np.intp], weights: Singles, drift: Singles, cycles: Singles
+    coarse: SingleRows, nodes: Annotated[NDArray[np.intp], 2], weights: SingleRows, drift: Singles, cycles: SingleRows
 ) -> None:
     """Fill `cycles` (points, PAIRS) with φ / 2π, wrapped, plus `drift`, by cubic interpolation of two analytic signals.
 
     A row of `coarse` is PAIRS complex pulse values and then PAIRS complex R-R values, seen as real numbers.
     Point i is made of rows `nodes[i]` with `weights[i]`, four of each. NaN weights give NaN.
     """
-    z = np.empty(4 * PAIRS, np.float32)
+    _phase_differences(coarse, nodes, weights, drift, cycles, np.empty(4 * PAIRS, np.float32))
+
+
+@vector_kernel
+def _phase_differences(
+    coarse: SingleRows,
+    nodes: Annotated[NDArray[np.intp], 2],
+    weights: SingleRows,
+    drift: Singles,
+    cycles: SingleRows,
+    z: Singles,
+) -> None:
     for point in range(len(cycles)):
         a, wa = coarse[nodes[point, NODE.before_left]], weights[point, NODE.before_left]
         b, wb = coarse[nodes[point, NODE.left]], weights[point, NODE.left]
@@ -68,16 +79,22 @@ def phase_differences(
             row[pair] = added + (-angle if y < 0 else angle)
 
 
-@vector_kernel
 def count_epochs(cycles: Singles, first: int, stop: int, half: int, most_slope: float, shortest: int) -> Floats:
     """(2, PAIRS): how many of the points `first` to `stop` are synchronous, and how many usable.
 
     `cycles` (points, PAIRS) is φ / 2π, wrapped, NaN where excluded; `most_slope` is in cycles per point.
     """
-    width = 2 * half + 1
-    most_moment = most_slope * half * (half + 1) * width / 3
-    window = np.zeros((width, PAIRS))
     state = np.zeros(STATE_SIZE)
+    _count_epochs(cycles, first, stop, most_slope, shortest, np.zeros((2 * half + 1, PAIRS)), state)
+    return state[SYNCHRONOUS:].reshape(2, PAIRS)
+
+
+@vector_kernel
+def _count_epochs(
+    cycles: SingleRows, first: int, stop: int, most_slope: float, shortest: int, window: Rows, state: Floats
+) -> None:
+    width, half = len(window), len(window) // 2
+    most_moment = most_slope * half * (half + 1) * width / 3
     for pair in range(PAIRS):
         state[SINCE_HOLE + pair] = width
     # The last half window has no slope but counts as usable, so the loop runs on over copies of the last point.
@@ -105,4 +122,3 @@ def count_epochs(cycles: Singles, first: int, stop: int, half: int, most_slope: 
             state[PENDING + pair] = pending - earned
             state[SYNCHRONOUS + pair] += earned
             state[USABLE + pair] += counted if since_hole >= width else 0.0
-    return state[SYNCHRONOUS:].reshape(2, PAIRS)

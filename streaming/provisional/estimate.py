@@ -1,11 +1,11 @@
 """φ from the end of the settled one up to the present: the same kernel, over series extended by a forecast."""
 
 import math
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from acquisition.jit import vector_kernel
+from acquisition.jit import Rows, vector_kernel
 from streaming.analyzer import Analyzer
 from streaming.grid import GRID_HZ, Complexes, Flags, Floats, points_before
 from streaming.provisional.certainty import Certainty, CertaintyGauge, is_calibrated_for
@@ -157,7 +157,7 @@ class ProvisionalPhase:
 
 
 @vector_kernel
-def _filter(extended: Floats, taps: Floats, start: int, last: float, z: Complexes, phi: Floats) -> None:
+def _filter(extended: Rows, taps: Rows, start: int, last: float, z: Annotated[Complexes, 2], phi: Floats) -> None:
     length = taps.shape[1]
     for point in range(len(phi)):
         if point < start:

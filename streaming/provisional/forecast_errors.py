@@ -1,9 +1,11 @@
 """Ways in which the forecast may turn out wrong: its own recent errors, drawn anew and passed through its model."""
 
+from typing import Annotated
+
 import numpy as np
 from numpy.typing import NDArray
 
-from acquisition.jit import vector_kernel
+from acquisition.jit import Rows, vector_kernel
 from streaming.grid import Floats
 from streaming.provisional.joint_forecast import LAGS, MEMORIES_S, SERIES, JointForecast
 
@@ -31,16 +33,23 @@ class ForecastErrors:
         """(SERIES, steps, PATHS): what to add to the forecast, a step apart from the present on."""
         paths = np.empty((SERIES, *self._ages.shape))
         weights, limits = self._forecast.step_model()
-        _propagate(weights, limits, self._errors, self.count, self._ages, self._signs, paths)
+        changes = np.zeros((PATHS, (len(self._ages) + LAGS) * SERIES))  # newest first, as the model's inputs are
+        _propagate(weights, limits, self._errors, self.count, self._ages, self._signs, changes, paths)
         return paths
 
 
 @vector_kernel
 def _propagate(
-    weights: Floats, limits: Floats, errors: Floats, count: int, ages: NDArray[np.int64], signs: Floats, paths: Floats
+    weights: Annotated[Floats, 3],
+    limits: Floats,
+    errors: Rows,
+    count: int,
+    ages: Annotated[NDArray[np.int64], 2],
+    signs: Rows,
+    changes: Rows,
+    paths: Annotated[Floats, 3],
 ) -> None:
     steps, kept = len(ages), min(count, KEPT_STEPS)
-    changes = np.zeros((PATHS, (steps + LAGS) * SERIES))  # newest first, as the model's inputs are
     for step in range(steps):
         newest = (steps - step) * SERIES
         for path in range(PATHS):

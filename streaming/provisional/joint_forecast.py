@@ -6,10 +6,11 @@ Both are fitted with a short and with a long memory, and the two forecasts are a
 """
 
 import math
+from typing import Annotated
 
 import numpy as np
 
-from acquisition.jit import kernel, vector_kernel
+from acquisition.jit import Rows, kernel, vector_kernel
 from streaming.grid import GRID_HZ, Floats
 
 SERIES = 3  # R-R, pulse, respiration
@@ -30,6 +31,7 @@ _INPUTS = SERIES * (LAGS + 1)
 _OUTPUTS = SERIES * EDGE_STEPS
 _EDGE, _STEP = range(2)
 _NEGLIGIBLE = 1e-100  # a dead input's sums would decay to subnormal numbers, which are very slow
+_Models = Annotated[Floats, 4]  # a matrix for each memory and model
 
 
 class JointForecast:
@@ -42,15 +44,15 @@ class JointForecast:
         self._fitted_squares = np.zeros(SERIES)  # the same, when the weights were fitted
         # Each recent moment's inputs and levels as they were then; NaN if a signal was bad.
         self._edges = np.full((TRAINING_DELAY_POINTS, _INPUTS + SERIES), math.nan)
+        self._examples, self._factor = np.zeros((2, _INPUTS + _OUTPUTS)), np.empty((_INPUTS + _OUTPUTS, _INPUTS))
 
     def learn(self, series: Floats, point: int, is_good: bool) -> None:
         """Call once for each grid point. `series` is (3, points) and ends at it."""
-        _learn(
-            series, is_good, self._edges[point % TRAINING_DELAY_POINTS], self._mean_squares, self._points, self._moments
-        )
+        edge = self._edges[point % TRAINING_DELAY_POINTS]
+        _learn(series, is_good, edge, self._mean_squares, self._points, self._moments, self._examples)
         if point % STEP_POINTS == 0:
             self._fitted_squares[:] = self._mean_squares
-            _fit(self._moments, self._points, self._fitted_squares, self._weights)
+            _fit(self._moments, self._points, self._fitted_squares, self._weights, self._factor)
 
     def forget_edges(self) -> None:
         """After a break: what came before it says nothing of what follows."""
@@ -58,7 +60,9 @@ class JointForecast:
 
     def extend(self, series: Floats, extended: Floats) -> None:
         """Fill `extended`, (2, more points), with the R-R and pulse series and their forecast."""
-        _extend(series, self._fitted_squares, self._weights, extended)
+        knots = np.zeros((2 * SERIES, LAGS + (extended.shape[1] - series.shape[1] + 1) // STEP_POINTS + 3))
+        inputs, changes = np.empty(_INPUTS), np.zeros(knots.size // 2)
+        _extend(series, self._fitted_squares, self._weights, knots[:SERIES], knots[SERIES:], inputs, changes, extended)
 
     def step_error(self, series: Floats) -> Floats:
         """For each series, by how much the second model misses a recent step."""
@@ -73,7 +77,7 @@ class JointForecast:
 
 
 @kernel
-def _read_inputs(series: Floats, point: int, mean_squares: Floats, inputs: Floats) -> None:
+def _read_inputs(series: Rows, point: int, mean_squares: Floats, inputs: Floats) -> None:
     """For each lag, newest first, the change in each series; then the fine changes."""
     for row in range(SERIES):
         limit = LARGEST_CHANGE * math.sqrt(mean_squares[row])
@@ -84,13 +88,14 @@ def _read_inputs(series: Floats, point: int, mean_squares: Floats, inputs: Float
 
 
 @vector_kernel
-def _learn(series: Floats, is_good: bool, edge: Floats, mean_squares: Floats, points: Floats, moments: Floats) -> None:
+def _learn(
+    series: Rows, is_good: bool, edge: Floats, mean_squares: Floats, points: Floats, moments: _Models, examples: Rows
+) -> None:
     now = series.shape[1] - 1
     then = now - TRAINING_DELAY_POINTS
     if not math.isnan(edge[_INPUTS]):
         for memory in range(len(MEMORIES_S)):
             points[memory] += 1 - points[memory] / (MEMORIES_S[memory] * GRID_HZ)
-        examples = np.zeros((2, _INPUTS + _OUTPUTS))
         surprise = 0.0
         for row in range(SERIES):
             change = examples[_STEP, _INPUTS + row] = series[row, then + STEP_POINTS] - series[row, then]
@@ -123,9 +128,8 @@ def _learn(series: Floats, is_good: bool, edge: Floats, mean_squares: Floats, po
 
 
 @vector_kernel
-def _fit(moments: Floats, points: Floats, mean_squares: Floats, weights: Floats) -> None:
+def _fit(moments: _Models, points: Floats, mean_squares: Floats, weights: _Models, factor: Rows) -> None:
     """Ridge regression by Cholesky's method. The outputs ride along as further rows of the factor."""
-    factor = np.empty((_INPUTS + _OUTPUTS, _INPUTS))
     for memory in range(len(MEMORIES_S)):
         for model in range(2):
             for row in range(_INPUTS + _OUTPUTS):
@@ -151,12 +155,19 @@ def _fit(moments: Floats, points: Floats, mean_squares: Floats, weights: Floats)
 
 
 @vector_kernel
-def _extend(series: Floats, mean_squares: Floats, weights: Floats, extended: Floats) -> None:
+def _extend(
+    series: Rows,
+    mean_squares: Floats,
+    weights: _Models,
+    knots: Rows,
+    mean: Rows,
+    inputs: Floats,
+    changes: Floats,
+    extended: Rows,
+) -> None:
+    """`knots` takes values a step apart, with the present at LAGS, and `changes` their changes, newest first."""
     now = series.shape[1] - 1
-    ahead = (extended.shape[1] - now) // STEP_POINTS + 2
-    # Values a step apart, with the present at LAGS; and their changes, newest first as the inputs are.
-    knots, mean = np.empty((SERIES, LAGS + ahead + 1)), np.zeros((SERIES, LAGS + ahead + 1))
-    inputs, changes = np.empty(_INPUTS), np.zeros((LAGS + ahead + 1) * SERIES)
+    ahead = knots.shape[1] - LAGS - 1
     _read_inputs(series, now, mean_squares, inputs)
     for memory in range(len(MEMORIES_S)):
         for knot in range(LAGS + ahead + 1):

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from acquisition.jit import kernel
+from acquisition.jit import Rows, kernel
 from streaming.analyzer import Analyzer
 from streaming.columns import BEAT, KNOT
 from streaming.grid import GRID_HZ, Codes, Floats, points_before
@@ -49,6 +49,7 @@ class KnownSeries:
         if isinstance(judge, PulseQuality) and analyzer.settings.beat_height:
             self._heights = BeatHeights(judge.detector, judge.prompt)
         self._listed_rows = 0
+        self._good_bins = np.empty(REVISED_POINTS)
         self._resp_started = False
         self._rr_start = self._pulse_start = 0
 
@@ -109,7 +110,7 @@ class KnownSeries:
                 verdicts = set(judge.prompt.rows[max(0, known - SOUND_POINTS) : max(0, known)].tolist())
                 return age_s < LONGEST_GAP_S and verdicts <= {_GOOD, Quality.NO_BEATS}
             self._pulse_start, is_good = _revise_from_bins(
-                bins, judge.draft.rows, judge.prompt.rows, known, now, self._pulse_start, self.values
+                bins, judge.draft.rows, judge.prompt.rows, known, now, self._pulse_start, self.values, self._good_bins
             )
             return is_good
         knots, row = judge.knots.rows, self._listed_rows
@@ -126,7 +127,7 @@ class KnownSeries:
 
 
 @kernel
-def _move_on(values: Floats, resp: float, resp_started: bool) -> bool:
+def _move_on(values: Rows, resp: float, resp_started: bool) -> bool:
     """Drop the oldest point and repeat the newest. Respiration takes its new value. Returns if it ever had one."""
     for row in range(SERIES):
         for point in range(values.shape[1] - 1):
@@ -140,7 +141,7 @@ def _move_on(values: Floats, resp: float, resp_started: bool) -> bool:
 
 
 @kernel
-def _revise_from_knots(knots: Floats, now: int, start: int, series: Floats) -> tuple[int, float]:
+def _revise_from_knots(knots: Rows, now: int, start: int, series: Floats) -> tuple[int, float]:
     """Interpolate rows of `KNOT`. Returns where the unbroken stretch starts, and its newest row's age."""
     count, times_s, values = len(knots), knots[:, KNOT.time_s], knots[:, KNOT.value]
     if count == 0 or math.isnan(values[count - 1]):
@@ -170,21 +171,19 @@ def _revise_from_knots(knots: Floats, now: int, start: int, series: Floats) -> t
 
 @kernel
 def _revise_from_bins(
-    bins: Floats, draft: Codes, prompt: Codes, known: int, now: int, start: int, values: Floats
+    bins: Floats, draft: Codes, prompt: Codes, known: int, now: int, start: int, values: Rows, good: Floats
 ) -> tuple[int, bool]:
     """Means over one beat, which remove the pulsation with the least delay; short faults are bridged.
 
-    Returns where the unbroken stretch starts, and whether the newest beat is good.
+    Returns where the unbroken stretch starts, and whether the newest beat is good. `good` is room to work in.
     """
     first, origin = max(0, known - REVISED_POINTS), now + 1 - values.shape[1]
-    good = np.full(REVISED_POINTS, math.nan)
     bad_points = 0
     for point in range(first, known):
         verdict = draft[point] if point < known - REVISABLE_POINTS else prompt[point]
         bad_points = bad_points + 1 if verdict != _GOOD or math.isnan(bins[point]) else 0
-        if bad_points == 0:
-            good[point - first] = bins[point]
-        elif bad_points > LONGEST_BRIDGE_POINTS:
+        good[point - first] = math.nan if bad_points else bins[point]
+        if bad_points > LONGEST_BRIDGE_POINTS:
             start = max(start, point + 1)
 
     series, filled = values[PULSE], -1

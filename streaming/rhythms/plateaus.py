@@ -1,6 +1,7 @@
 """Finds the plateaus of every n:m phase difference of a pair, in a record and in time-shifted copies of it."""
 
 import math
+from typing import Annotated
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,26 +40,32 @@ class PlateauSearch:
 
         self._from, self._to = _surrounding_cycles(slow)
         self._fast_sums = _running_sums(fast)
-        self.slow = _cycle_means(*_running_sums(slow), self._from, self._to, 0)
-        self.fast = self._shifted(0)
+        self.slow = self._shifted(_running_sums(slow), 0)
+        self.fast = self._shifted(self._fast_sums, 0)
 
     def difference(self, cycles: Cycles, seconds: slice) -> Floats:
         return cycles[1] * self.fast[seconds] - cycles[0] * self.slow[seconds]
 
     def plateaus(self) -> NDArray[np.int64]:
         """(count, 4): first and last second, and the fast and slow cycles of the order."""
-        return _search(self.fast, self.slow, self._searched, self._shortest)
+        return self._plateaus_of(self.fast)
 
     def score(self, shift_points: int) -> tuple[float, float]:
         """The percentage of known time on plateaus and the longest one, with the fast rhythm shifted round a circle."""
-        fast = self._shifted(shift_points)
-        found = _search(fast, self.slow, self._searched, self._shortest)
+        fast = self._shifted(self._fast_sums, shift_points)
+        found = self._plateaus_of(fast)
         lengths_s = found[:, END] - found[:, START]
         known_s = np.count_nonzero(~np.isnan(fast + self.slow))
         return 100 * int(lengths_s.sum()) / max(int(known_s), 1), float(lengths_s.max(initial=0))
 
-    def _shifted(self, shift_points: int) -> Floats:
-        return _cycle_means(*self._fast_sums, self._from, self._to, shift_points)
+    def _shifted(self, sums: tuple[Floats, Floats], shift_points: int) -> Floats:
+        means = np.empty(len(self._from))
+        _cycle_means(*sums, self._from, self._to, shift_points, means)
+        return means
+
+    def _plateaus_of(self, fast: Floats) -> NDArray[np.int64]:
+        found = np.empty((len(fast) // self._shortest + 1, 4), np.int64)
+        return found[: _search(fast, self.slow, self._searched, self._shortest, found)]
 
 
 def _surrounding_cycles(phase: Floats) -> tuple[Floats, Floats]:
@@ -88,13 +95,13 @@ def _sum_until(sums: Floats, point: float) -> float:
 
 
 @kernel
-def _cycle_means(sums: Floats, unknown: Floats, starts: Floats, ends: Floats, shift: int) -> Floats:
-    means = np.full(len(starts), math.nan)
+def _cycle_means(sums: Floats, unknown: Floats, starts: Floats, ends: Floats, shift: int, means: Floats) -> None:
     for second in range(len(starts)):
         start, end = starts[second] + shift, ends[second] + shift
         if end > start and unknown[int(end + 0.5) + 1] == unknown[int(start + 0.5)]:
             means[second] = (_sum_until(sums, end) - _sum_until(sums, start)) / (end - start)
-    return means
+        else:
+            means[second] = math.nan
 
 
 @kernel
@@ -123,9 +130,10 @@ def _reach(fast: Floats, slow: Floats, n: int, m: int, level: float, edge: int, 
 
 
 @kernel
-def _search(fast: Floats, slow: Floats, searched: Flags, shortest: int) -> NDArray[np.int64]:
+def _search(
+    fast: Floats, slow: Floats, searched: Annotated[Flags, 2], shortest: int, found: Annotated[NDArray[np.int64], 2]
+) -> int:
     seconds = len(fast)
-    found = np.empty((seconds // shortest + 1, 4), np.int64)
     count = start = free_from = 0
     while start + shortest < seconds:
         slow_cycles = slow[start + shortest] - slow[start]
@@ -152,4 +160,4 @@ def _search(fast: Floats, slow: Floats, searched: Flags, shortest: int) -> NDArr
             start, free_from = end - 1, end
             break
         start += 1
-    return found[:count]
+    return count

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from acquisition.jit import kernel
+from acquisition.jit import Rows, kernel
 from acquisition.signals import Block, ChannelRef, Stream
 from streaming.grid import Floats, Span
 
@@ -50,7 +50,7 @@ class ChannelReader:
 
 
 @kernel
-def _scale_column(raw: Floats, column: int, scale: float, offset: float, out: Floats) -> int:
+def _scale_column(raw: Rows, column: int, scale: float, offset: float, out: Floats) -> int:
     lost = 0
     for row in range(len(out)):
         value = raw[row, column] * scale + offset

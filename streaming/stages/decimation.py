@@ -1,10 +1,11 @@
 """Any sampling rate onto the 5 Hz grid, by the samples' own time stamps."""
 
 import math
+from typing import Annotated
 
 import numpy as np
 
-from acquisition.jit import Record, kernel
+from acquisition.jit import Records, kernel
 from streaming.grid import GRID_HZ, Floats, points_before
 from streaming.table import Table
 
@@ -37,7 +38,7 @@ class Decimator:
 
 
 @kernel
-def _fill_bins(times_s: Floats, values: Floats, states: Record, bins: Floats, count: int) -> int:
+def _fill_bins(times_s: Floats, values: Floats, states: Annotated[Records, _SUMS], bins: Floats, count: int) -> int:
     sums = states[0]
     total, arrived, lost = sums.total, sums.arrived, sums.lost
     next_total, next_arrived, next_lost = sums.next_total, sums.next_arrived, sums.next_lost

@@ -1,10 +1,11 @@
 """The state of a channel that has no shape to judge, such as respiration: lost, railed, flat or good."""
 
 import math
+from typing import Annotated
 
 import numpy as np
 
-from acquisition.jit import Record, kernel
+from acquisition.jit import Records, kernel
 from streaming.grid import Floats
 from streaming.quality import Quality
 
@@ -47,7 +48,9 @@ class LevelQuality:
 
 
 @kernel
-def _ages(times_s: Floats, values: Floats, low: float, high: float, states: Record) -> tuple[float, float, float]:
+def _ages(
+    times_s: Floats, values: Floats, low: float, high: float, states: Annotated[Records, _LAST]
+) -> tuple[float, float, float]:
     last = states[0]
     arrived_s, free_s, changed_s, previous = last.arrived_s, last.free_s, last.changed_s, last.value
     for index in range(len(times_s)):

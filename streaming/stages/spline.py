@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from acquisition.jit import kernel
+from acquisition.jit import Rows, kernel
 from streaming.columns import KNOT
 from streaming.grid import GRID_HZ, Codes, Floats, points_before
 from streaming.quality import IntervalKind, Quality
@@ -30,6 +30,7 @@ class GridSpline:
         self._knots, self._signal_quality = knots, signal_quality
         self._next_knot = 0
         self._seen_knots = 0
+        self._scratch = np.empty((2, 2 * REACH_KNOTS))
 
     def advance(self) -> None:
         if self._knots.count > self._seen_knots:
@@ -61,16 +62,17 @@ class GridSpline:
             values.reserve(room),
             quality.reserve(room),
             values.count,
+            self._scratch,
         )
         values.count = quality.count = done
 
 
 @kernel
 def _interpolate(
-    knots: Floats, codes: Codes, final: bool, right: int, values: Floats, quality: Codes, done: int
+    knots: Rows, codes: Codes, final: bool, right: int, values: Floats, quality: Codes, done: int, scratch: Rows
 ) -> tuple[int, int]:
     """Fill the grid piece by piece, each ending at knot `right`."""
-    curvature, pivot = np.empty(2 * REACH_KNOTS), np.empty(2 * REACH_KNOTS)
+    curvature, pivot = scratch[0], scratch[1]
     while right < len(knots):
         left = max(right - 1, 0)
         reach = math.ceil(knots[right, KNOT.time_s] * GRID_HZ - 1e-6)

@@ -1,16 +1,14 @@
 """Goes through the beats of both channels in time order, and finds the intervals and the pauses between them."""
 
 import math
+from typing import Annotated
 
-import numpy as np
-from numpy.typing import NDArray
-
-from acquisition.jit import Record, kernel
+from acquisition.jit import Record, Records, Rows, kernel
 from streaming.columns import BEAT, FOUND_INTERVAL, PRESSURE
 from streaming.grid import GRID_HZ, Codes, Floats
 from streaming.quality import Quality
 from streaming.stages.circulation.spells import age_spell, close_spell, note_rate, note_value
-from streaming.stages.circulation.state import FAST_RATE, HEART, LOW_PRESSURE, PAUSE, PULSE, SLOW_RATE
+from streaming.stages.circulation.state import FAST_RATE, HEART, LOW_PRESSURE, PAUSE, PULSE, SLOW_RATE, WATCH
 
 LONGEST_TRANSIT_S = 0.8  # from an R peak to its pulse, a monitor's own delay included
 TOGETHER_S = 2.0  # channels whose last beats are this close stopped together
@@ -26,16 +24,16 @@ ARTEFACT, NO_BEATS = Quality.ARTEFACT.value, Quality.NO_BEATS.value
 
 @kernel
 def scan(
-    states: NDArray[np.void],
-    heart_beats: Floats,
+    states: Annotated[Records, WATCH],
+    heart_beats: Rows,
     heart_codes: Codes,
-    pulse_beats: Floats,
+    pulse_beats: Rows,
     pulse_codes: Codes,
     pulse_is_pressure: bool,
-    pressure: Floats,
+    pressure: Rows,
     pressure_wait_s: float,
-    intervals: Floats,
-    findings: Floats,
+    intervals: Rows,
+    findings: Rows,
 ) -> tuple[int, int]:
     """Take one grid point for each code. Returns how many intervals and ended findings were written, from row 0."""
     state = states[0]

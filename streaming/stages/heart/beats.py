@@ -1,11 +1,11 @@
 """The causal R-peak detector."""
 
 import math
+from typing import Annotated
 
 import numpy as np
-from numpy.typing import NDArray
 
-from acquisition.jit import kernel
+from acquisition.jit import Records, Rows, kernel
 from streaming.columns import BEAT
 from streaming.grid import GRID_HZ, Codes, Floats
 from streaming.quality import Quality
@@ -95,12 +95,12 @@ class BeatDetector:
 
 @kernel
 def _detect(
-    states: NDArray[np.void],
-    raw: Floats,
-    scratch: Floats,
+    states: Annotated[Records, DETECTOR],
+    raw: Rows,
+    scratch: Rows,
     times_s: Floats,
     values: Floats,
-    beats: Floats,
+    beats: Rows,
     quality: Codes,
     strength: Floats,
 ) -> tuple[int, int]:
@@ -108,7 +108,7 @@ def _detect(
     state = states[0]
     if len(values) == 0:
         release_samples(state, raw, state.received)
-    taken = int(np.int64(0))  # not a literal, for which the callee would be compiled again
+    taken = 0
     while True:
         event = next_event(state, raw)
         if event == OUT_OF_SAMPLES and taken < len(values):

@@ -39,6 +39,7 @@ P_SIZE, MOST_P_SIZE = 0.3, 0.42  # of the usual beat's; the second for a subject
 BLOCK_AFTER_S, WARY_S = 1.5, 6.0  # unless beats are missing, or lately were, a small wave may well be one
 P_GROWTH = 1.5  # times the subject's own P wave
 SAME_LIKENESS = 0.96
+UPRIGHT, TURNED_OVER = 1.0, -1.0
 WIDE_AFTER_S = 0.8  # a wave that is large but has little height is a T wave until this long after a beat
 
 
@@ -74,7 +75,7 @@ def add_candidate(state: Record, raw: Floats) -> bool:
     candidate.twin, candidate.twin_rr_s, candidate.run, candidate.close_run = NONE, 0.0, 0, 0
     candidate.is_in_run = candidate.is_too_fast = False
     _copy_shape(state, candidate, middle_step)
-    candidate.likeness, candidate.slide = fit_shape(candidate.shape, state.shape)
+    candidate.likeness, candidate.slide = fit_shape(candidate.shape, state.shape, UPRIGHT)
     is_low = height < P_WAVE_HEIGHT * state.height and candidate.likeness < VERY_LIKENESS and is_sure_of_beat(state)
     candidate.is_low = is_low or is_faint
     if (is_low and not may_be_wide) or _is_p_wave(state, candidate):
@@ -111,7 +112,8 @@ def _is_p_wave(state: Record, candidate: Record) -> bool:
         return False
     if is_steep(state, candidate):
         # A QRS that has only shrunk, or turned over too, keeps its shape.
-        return is_like_own and max(candidate.likeness, fit_shape(candidate.shape, -state.shape)[0]) < SAME_LIKENESS
+        turned_likeness, _ = fit_shape(candidate.shape, state.shape, TURNED_OVER)
+        return is_like_own and max(candidate.likeness, turned_likeness) < SAME_LIKENESS
     return candidate.size < P_SIZE * qrs_size or candidate.size < min(P_GROWTH * state.p_size, MOST_P_SIZE * qrs_size)
 
 
@@ -195,15 +197,15 @@ def _sound_swing(state: Record, raw: Floats, middle: int) -> float:
 
 
 @vector_kernel
-def fit_shape(padded: Floats, shape: Floats) -> tuple[float, int]:
+def fit_shape(padded: Floats, shape: Floats, sign: float) -> tuple[float, int]:
     """The best correlation of `shape` with a part of `padded`, and where that part starts."""
     best, best_slide = 0.0, SHAPE_SLACK_STEPS
     for slide in range(2 * SHAPE_SLACK_STEPS + 1):
         product = 0.0
         for index in range(SHAPE_STEPS):
             product += padded[np.uint64(slide + index)] * shape[index]
-        if product > best:
-            best, best_slide = product, slide
+        if sign * product > best:
+            best, best_slide = sign * product, slide
     if best == 0:
         return 0.0, best_slide
     padded_power = power = 0.0

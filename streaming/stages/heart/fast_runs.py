@@ -4,7 +4,7 @@ import math
 
 from acquisition.jit import Record, kernel
 from streaming.quality import Quality
-from streaming.stages.heart.candidates import SPIKE_SWING, contrast, fit_shape, is_steep
+from streaming.stages.heart.candidates import SPIKE_SWING, UPRIGHT, contrast, fit_shape, is_steep
 from streaming.stages.heart.state import CANDIDATE_RING, CELL_RING, NONE, SHAPE_SLACK_STEPS, SHAPE_STEPS, STEP_MASK
 
 SLOWEST_RUN_RR_S = 0.55
@@ -79,7 +79,8 @@ def _find_twin(state: Record, newest: Record) -> tuple[int, float]:
         if newest.time_s - other.time_s > SLOWEST_RUN_RR_S or other.height > RUN_HEIGHT_RATIO * newest.height:
             break
         shape = newest.shape[SHAPE_SLACK_STEPS : SHAPE_SLACK_STEPS + SHAPE_STEPS]
-        likeness = fit_shape(other.shape, shape)[0] if other.height * RUN_HEIGHT_RATIO > newest.height else 0.0
+        is_high_enough = other.height * RUN_HEIGHT_RATIO > newest.height
+        likeness = fit_shape(other.shape, shape, UPRIGHT)[0] if is_high_enough else 0.0
         if likeness > RUN_LIKENESS:
             return index, likeness
     return NONE, 0.0

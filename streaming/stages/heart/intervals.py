@@ -1,12 +1,11 @@
 """Turns beats into R-R intervals fit for a spline: mended where that is safe, and broken where it is not."""
 
 import math
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from acquisition.jit import Record, kernel
+from acquisition.jit import Record, Records, Rows, kernel
 from streaming.columns import BEAT, INTERVAL
 from streaming.grid import GRID_HZ, LONGEST_BRIDGE_S, Codes, Flags, Floats
 from streaming.quality import IntervalKind, Quality
@@ -102,15 +101,15 @@ class IntervalMender:
 
 @kernel
 def _mend(
-    states: NDArray[np.void],
-    beats: Floats,
+    states: Annotated[Records, MENDER],
+    beats: Rows,
     quality: Codes,
     vouched: Flags,
-    pulses: Floats,
+    pulses: Rows,
     pulse_quality: Codes,
     strength: Floats,
     pulse_goes_on: bool,
-    intervals: Floats,
+    intervals: Rows,
     is_end: bool,
 ) -> tuple[int, bool]:
     """Write every row that can be decided. Returns the count of rows, and whether the next waits for the pulse."""

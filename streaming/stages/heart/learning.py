@@ -3,7 +3,7 @@
 import math
 
 from acquisition.jit import Record, kernel
-from streaming.stages.heart.candidates import SURE_BEATS, VERY_LIKENESS, contrast, fit_shape, is_sure_of_beat
+from streaming.stages.heart.candidates import SURE_BEATS, UPRIGHT, VERY_LIKENESS, contrast, fit_shape, is_sure_of_beat
 from streaming.stages.heart.state import CANDIDATE_RING, SHAPE_SLACK_STEPS, SHAPE_STEPS
 
 USUAL_LIKENESS = 0.8
@@ -50,7 +50,7 @@ def learn_afresh(state: Record) -> bool:
             taller += 1
         elif other.height * REPEAT_HEIGHT_RATIO > newest.height:
             other_contrast = contrast(state, other)
-            if other_contrast > LEAST_CONTRAST and fit_shape(other.shape, shape)[0] > REPEAT_LIKENESS:
+            if other_contrast > LEAST_CONTRAST and fit_shape(other.shape, shape, UPRIGHT)[0] > REPEAT_LIKENESS:
                 repeats += 1
                 least_contrast = min(least_contrast, other_contrast)
                 earliest_s = min(earliest_s, other.time_s)
@@ -122,4 +122,4 @@ def _adopt_shape(state: Record, beat: Record) -> None:
     state.peak_offset = math.nan
     for index in range(state.undecided, state.candidates):
         other = state.candidate[index % CANDIDATE_RING]
-        other.likeness, other.slide = fit_shape(other.shape, state.shape)
+        other.likeness, other.slide = fit_shape(other.shape, state.shape, UPRIGHT)

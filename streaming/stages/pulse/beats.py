@@ -1,11 +1,11 @@
 """The causal detector of beats in a finger pulse or continuous pressure."""
 
 import math
+from typing import Annotated
 
 import numpy as np
-from numpy.typing import NDArray
 
-from acquisition.jit import Record, kernel
+from acquisition.jit import Record, Records, Rows, kernel
 from streaming.columns import BEAT, PRESSURE
 from streaming.grid import Codes, Floats, points_before
 from streaming.quality import Quality
@@ -94,12 +94,12 @@ def _slope_taps() -> Floats:
 
 @kernel
 def _detect(
-    states: NDArray[np.void],
+    states: Annotated[Records, PULSE_DETECTOR],
     times_s: Floats,
     values: Floats,
-    beats: Floats,
+    beats: Rows,
     heights: Floats,
-    pressure: Floats,
+    pressure: Rows,
     quality: Codes,
 ) -> tuple[int, int, int]:
     """Average the line through the samples over each step. Returns the counts of the three tables."""

@@ -1,14 +1,15 @@
 """The rules that tell a pulse from its faults. Sizes are multiples of the usual stroke."""
 
 import math
-from typing import Any
+from typing import Annotated, Any
 
 from numpy.typing import NDArray
 
-from acquisition.jit import kernel
-from streaming.grid import Codes, Floats
+from acquisition.jit import Records, Rows, kernel
+from streaming.grid import Codes
 from streaming.quality import Quality
 from streaming.stages.pulse.quality_state import (
+    JUDGE,
     KEPT_POINTS,
     KEPT_TICKS,
     LEVEL,
@@ -46,7 +47,7 @@ def new_judge(low_rail: float, high_rail: float, is_pressure: bool) -> NDArray[A
 
 
 @kernel
-def judge(ticks: Floats, states: NDArray[Any], draft: Codes, prompt: Codes, first_point: int) -> None:
+def judge(ticks: Rows, states: Annotated[Records, JUDGE], draft: Codes, prompt: Codes, first_point: int) -> None:
     """Write a verdict on each new grid point, and revise the draft's last REVISABLE_POINTS where a fault began."""
     state = states[0]
     for point in range(first_point, first_point + len(ticks) // TICKS_PER_POINT):

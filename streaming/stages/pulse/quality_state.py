@@ -56,11 +56,11 @@ _UNKNOWN_AT_FIRST = [
     ("seen", "f8", (USUAL_WINDOWS, len(_WINDOW_COLUMNS))),  # every window since the last that held no signal
     ("learnt", "f8", (USUAL_WINDOWS, len((RISE, FALL)))),  # the good windows
 ]
-_STATE = np.dtype([*_ZERO_AT_FIRST, *_LONG_AGO_AT_FIRST, *_UNKNOWN_AT_FIRST], align=True)
+JUDGE = np.dtype([*_ZERO_AT_FIRST, *_LONG_AGO_AT_FIRST, *_UNKNOWN_AT_FIRST], align=True)
 
 
 def new_state(**values: float) -> NDArray[Any]:
-    state = np.zeros(1, _STATE)
+    state = np.zeros(1, JUDGE)
     for name, _ in _LONG_AGO_AT_FIRST:
         state[name] = -KEPT_POINTS
     for unknown, *_ in _UNKNOWN_AT_FIRST:

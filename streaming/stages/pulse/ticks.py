@@ -1,10 +1,11 @@
 """The pulse at 25 Hz: fine enough to judge its shape, and the same whatever the sampling rate."""
 
 import math
+from typing import Annotated
 
 import numpy as np
 
-from acquisition.jit import Record, kernel
+from acquisition.jit import Records, Rows, kernel
 from streaming.grid import GRID_HZ, Floats
 
 TICKS_PER_POINT = 5
@@ -54,7 +55,13 @@ class Ticks:
 
 @kernel
 def _average(
-    times_s: Floats, values: Floats, hold_s: float, states: Record, ticks: Floats, first: int, done: int
+    times_s: Floats,
+    values: Floats,
+    hold_s: float,
+    states: Annotated[Records, _OPEN_TICK],
+    ticks: Rows,
+    first: int,
+    done: int,
 ) -> int:
     tick = states[0]
     total, count, low, high = tick.total, tick.samples, tick.low, tick.high
