@@ -2,80 +2,57 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from markupsafe import Markup
 
 from dashboard.report import charts, circulation_panels
+from dashboard.report.svg_panel import FAINT, MUTED, Axis, Panel, Style
 from streaming.grid import spans
 from streaming.measures.index import usable_flags
 from streaming.measures.rolling_s import ROLLING, RollingS
 from streaming.results import Result
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
-AXIS_MM = 17.0
-
-# A panel draws itself and returns its legend entries.
-Panel = Callable[["Axes"], dict[str, Any]]
-
 
 def course_chart(result: Result) -> Markup:
     traces = result.traces
-    panels: list[tuple[Panel, float]] = []
+    rows: list[tuple[Callable[[Panel], None], float]] = []
     if np.isfinite(traces.phi).any():
-        panels.append((partial(_phase, result), 36.0))
+        rows.append((partial(_phase, result), 33.0))
         history = RollingS(result.settings).advance(traces)
         if np.isfinite(history[:, ROLLING.s_percent]).sum() > 1:
-            panels.append((partial(_rolling, history), 26.0))
+            rows.append((partial(_rolling, history), 24.0))
     # Rate and pressure hold whether or not the time counts towards S, so only a thin band marks that under them.
-    hatched, span = len(panels), (0.0, traces.duration_s)
-    panels.append((partial(circulation_panels.heart_rate, result, span=span), 24.0 if panels else 45.0))
+    hatched = len(rows)
+    rows.append((partial(circulation_panels.heart_rate, result), 24.0 if rows else 45.0))
     if len(traces.pressure):
-        panels.append((partial(circulation_panels.pressure, result, span=span), 26.0))
-    heights_mm = [height_mm for _, height_mm in panels]
-    excluded = spans(~usable_flags(traces))
-    segments = [each.segment for each in result.segments]
+        rows.append((partial(circulation_panels.pressure, result), 26.0))
 
-    def draw(figure: "Figure") -> None:
-        rows = figure.subplots(len(panels), sharex=True, squeeze=False, height_ratios=heights_mm)[:, 0]
-        charts.time_axis(rows[-1], 0.0, traces.duration_s)
-        legend: dict[str, Any] = {}
-        for position, (axes, (panel, _)) in enumerate(zip(rows, panels, strict=True)):
-            legend |= panel(axes)
-            axes.grid(axis="y")
-            charts.mark_segments(axes, segments, named=axes is rows[0])
-            hatching = charts.shade(axes, excluded, height=1.0 if position < hatched else 0.07, **charts.EXCLUDED_STYLE)
-        legend |= {"left out": hatching} if excluded else {}
-        legend |= circulation_panels.events(result, rows[0], span)
-        figure.align_ylabels()
-        charts.legend_below(figure, legend)
-
+    excluded, segments = spans(~usable_flags(traces)), [each.segment for each in result.segments]
+    panels = [Panel(charts.time_axis(0.0, traces.duration_s), Axis(has_grid=True)) for _ in rows]
+    for position, (panel, (draw, _)) in enumerate(zip(panels, rows, strict=True)):
+        draw(panel)
+        charts.mark_segments(panel, segments, named=panel is panels[0])
+        if excluded:
+            panel.shade(excluded, charts.EXCLUDED_STYLE, "left out", 1.0 if position < hatched else 0.07)
+    circulation_panels.events(result, panels[0])
     description = "Phase difference, rolling S, heart rate and pressure against time"
-    return charts.svg_chart(draw, sum(heights_mm) + AXIS_MM, description)
+    return charts.stacked_chart(panels, [height_mm for _, height_mm in rows], description)
 
 
-def _phase(result: Result, axes: "Axes") -> dict[str, Any]:
+def _phase(result: Result, panel: Panel) -> None:
     phi = result.traces.phi
-    axes.plot(*charts.thinned(charts.grid_times_s(phi), phi / (2 * np.pi)), color=charts.INK)
-    charts.show_at_least(axes, 2.0)
-    axes.set_ylabel("φ (cycles)")
-    return {"in step (epoch)": charts.shade(axes, spans(result.traces.synchronous), **charts.EPOCH_STYLE)}
+    panel.plot(*charts.thinned(charts.grid_times_s(phi), phi / (2 * np.pi)), Style())
+    panel.y.label, panel.y.least_extent = "φ (cycles)", 2.0
+    panel.shade(spans(result.traces.synchronous), charts.EPOCH_STYLE, "in step (epoch)")
 
 
-def _rolling(history: np.ndarray, axes: "Axes") -> dict[str, Any]:
+def _rolling(history: np.ndarray, panel: Panel) -> None:
     rows = history[:: 1 + len(history) // charts.MOST_LINE_POINTS]
-    times_s = rows[:, ROLLING.time_s]
-    s_percent = rows[:, ROLLING.s_percent]
-    chance = rows[:, ROLLING.chance_percent]
-    low = rows[:, ROLLING.chance_low_percent]
-    high = rows[:, ROLLING.chance_high_percent]
-    legend: dict[str, Any] = {"rolling S": axes.plot(times_s, s_percent, color=charts.GREEN, linewidth=1.6)[0]}
+    times_s, chance = rows[:, ROLLING.time_s], rows[:, ROLLING.chance_percent]
     if np.isfinite(chance).any():
-        band = axes.fill_between(times_s, low, high, color=charts.FAINT, linewidth=0)
-        legend["chance, 5–95 %"] = (band, axes.plot(times_s, chance, color=charts.MUTED, linestyle="--")[0])
-    axes.set(ylabel="Rolling S\n(%)", ylim=(-2, 102), yticks=(0, 50, 100))
-    return legend
+        low, high = rows[:, ROLLING.chance_low_percent], rows[:, ROLLING.chance_high_percent]
+        panel.band(times_s, low, high, Style(width_pt=0, fill=FAINT), "chance, 5–95 %")
+        panel.plot(times_s, chance, Style(MUTED, dashes=charts.DASHED), "chance, 5–95 %")
+    panel.plot(times_s, rows[:, ROLLING.s_percent], Style(charts.GREEN, 1.6), "rolling S")
+    panel.y.label, panel.y.limits, panel.y.ticks = "Rolling S\n(%)", (-2, 102), {0: "0", 50: "50", 100: "100"}

@@ -2,30 +2,25 @@
 
 import math
 from collections.abc import Sequence
-from functools import partial
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from markupsafe import Markup
 
 from dashboard.report import charts, circulation_panels
+from dashboard.report.svg_panel import INK, Axis, Panel, Style
 from dashboard.report.templating import clock
 from streaming.findings import Finding, RawSignal, Strip
 from streaming.grid import Floats, Span
 from streaming.measures.rows import rows_between
-from streaming.results import Episode, Fall, Result
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+from streaming.results import Episode, Result
 
 BEFORE_S, AFTER_S = 60.0, 60.0
-PANEL_MM, AXIS_MM = 26.0, 19.0
+PANEL_MM = 26.0
 ROW_S = 40.0
 SHORTEST_ROW_S = 4.0
 MOST_ROWS = 4
-SIGNAL_MM, ROW_AXIS_MM = 16.0, 7.0
-_COLOURS = {"ecg": charts.INK, "pulse": charts.BLUE}
+SIGNAL_MM = 16.0
+_COLOURS = {"ecg": INK, "pulse": charts.BLUE}
 
 
 def episode_span(episode: Episode, duration_s: float) -> Span:
@@ -35,24 +30,17 @@ def episode_span(episode: Episode, duration_s: float) -> Span:
 def episode_chart(result: Result, episode: Episode) -> Markup:
     traces = result.traces
     span = episode_span(episode, traces.duration_s)
-    panels = [(circulation_panels.heart_rate, episode.rate_fall)]
+    rows = [(circulation_panels.heart_rate, episode.rate_fall)]
     if len(rows_between(traces.pressure, *span)):
-        panels.append((circulation_panels.pressure, episode.pressure_fall))
-
-    def draw(figure: "Figure") -> None:
-        rows = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
-        _clock_axis(rows[-1], *span)
-        rows[-1].set_xlabel("Time (min:s)")
-        legend: dict[str, Any] = {}
-        for axes, (panel, fall) in zip(rows, panels, strict=True):
-            legend |= panel(result, axes, span) | _mark_fall(axes, fall)
-            axes.grid(axis="y")
-            charts.mark_segments(axes, [each.segment for each in result.segments], named=axes is rows[0])
-        legend |= circulation_panels.events(result, rows[0], span)
-        figure.align_ylabels()
-        charts.legend_below(figure, legend)
-
-    return charts.svg_chart(draw, len(panels) * PANEL_MM + AXIS_MM, "Heart rate and pressure, beat by beat")
+        rows.append((circulation_panels.pressure, episode.pressure_fall))
+    panels = [Panel(Axis("Time (min:s)", span, _clock_ticks(*span)), Axis(has_grid=True)) for _ in rows]
+    for panel, (draw, fall) in zip(panels, rows, strict=True):
+        draw(result, panel)
+        if fall is not None:
+            panel.upright(fall.start_s, Style(charts.RED, 1.0, charts.DASH_DOTTED), "start of the fall")
+        charts.mark_segments(panel, [each.segment for each in result.segments], named=panel is panels[0])
+    circulation_panels.events(result, panels[0])
+    return charts.stacked_chart(panels, [PANEL_MM] * len(panels), "Heart rate and pressure, beat by beat")
 
 
 def strip_charts(result: Result, episode: Episode) -> list[Markup]:
@@ -61,29 +49,19 @@ def strip_charts(result: Result, episode: Episode) -> list[Markup]:
     signals = [_signals_in(result.traces.strips, row) for row in rows]
     limits = {role: _limits([each[role].values for each in signals if role in each]) for role in _COLOURS}
 
-    def draw(row: Span, shown: dict[str, RawSignal], figure: "Figure") -> None:
-        panels = figure.subplots(len(shown), sharex=True, squeeze=False)[:, 0]
-        _clock_axis(panels[-1], *row, step_s=5)
-        panels[-1].set_xlim(row[0], row[0] + ROW_S)
+    def chart(row: Span, shown: dict[str, RawSignal]) -> Markup:
         inside = [each._replace(end_s=min(each.end_s, row[1])) for each in episode.findings if each.start_s < row[1]]
-        for axes, (role, signal) in zip(panels, shown.items(), strict=True):
-            axes.plot(*charts.thinned(signal.times_s, signal.values), color=_COLOURS[role], linewidth=0.6)
+        panels = []
+        for role, signal in shown.items():
             unit = f"\n({charts.shortened(signal.unit, 8)})" if signal.unit else ""
-            axes.set(ylabel=charts.shortened(signal.label, 9) + unit, ylim=limits[role])
-            axes.locator_params(axis="y", nbins=3)
-            axes.grid(axis="x")
-            circulation_panels.shade_findings(axes, inside)
-            axes.spines["bottom"].set_bounds(*row)
+            times = Axis("", (row[0], row[0] + ROW_S), _clock_ticks(*row, step_s=5), has_grid=True, line_limits=row)
+            panels.append(panel := Panel(times, Axis(charts.shortened(signal.label, 9) + unit, limits[role])))
+            panel.plot(*charts.thinned(signal.times_s, signal.values), Style(_COLOURS[role], 0.6))
+            circulation_panels.shade_findings(panel, inside, named=False)
         _name_findings(panels[0], episode.findings, row)
-        figure.align_ylabels()
+        return charts.stacked_chart(panels, [SIGNAL_MM] * len(panels), f"Raw signals from {clock(row[0])}")
 
-    return [
-        charts.svg_chart(
-            partial(draw, row, shown), len(shown) * SIGNAL_MM + ROW_AXIS_MM + 4, f"Raw signals from {clock(row[0])}"
-        )
-        for row, shown in zip(rows, signals, strict=True)
-        if shown
-    ]
+    return [chart(row, shown) for row, shown in zip(rows, signals, strict=True) if shown]
 
 
 def strip_rows(strips: Sequence[Strip], findings: Sequence[Finding]) -> list[Span]:
@@ -131,7 +109,7 @@ def _limits(pieces: Sequence[Floats]) -> Span:
     return low - spare, high + spare
 
 
-def _name_findings(axes: "Axes", findings: Sequence[Finding], row: Span) -> None:
+def _name_findings(panel: Panel, findings: Sequence[Finding], row: Span) -> None:
     """Above the row, each where it begins. A name that would cover another gives way, to a pause first."""
     taken: list[Span] = []
     for finding in sorted(findings, key=lambda each: (each.kind != "pause", -each.value)):
@@ -141,18 +119,10 @@ def _name_findings(axes: "Axes", findings: Sequence[Finding], row: Span) -> None
         is_free = all(left_s >= right or left_s + width_s <= left for left, right in taken)
         if finding.start_s < row[1] and finding.end_s > row[0] and is_free:
             taken.append((left_s, left_s + width_s))
-            axes.text(left_s, 1.04, words, transform=axes.get_xaxis_transform(), color=charts.RED, weight="bold")
+            panel.text(left_s, charts.ABOVE, words, "start", charts.RED, is_bold=True)
 
 
-def _mark_fall(axes: "Axes", fall: Fall | None) -> dict[str, Any]:
-    if fall is None:
-        return {}
-    return {"start of the fall": axes.axvline(fall.start_s, color=charts.RED, linewidth=1.0, linestyle="-.")}
-
-
-def _clock_axis(axes: "Axes", start_s: float, end_s: float, step_s: int | None = None) -> None:
+def _clock_ticks(start_s: float, end_s: float, step_s: int | None = None) -> dict[float, str]:
     steps_s = (5, 10, 15, 30, 60, 120, 300, 600, 1800, 3600)
     step_s = step_s or next((step for step in steps_s if (end_s - start_s) / step <= 10), 14400)
-    ticks_s = np.arange(math.ceil(start_s / step_s) * step_s, end_s, step_s)
-    axes.set_xticks(ticks_s, [clock(tick) for tick in ticks_s])
-    axes.set_xlim(start_s, end_s)
+    return {tick: clock(tick) for tick in np.arange(math.ceil(start_s / step_s) * step_s, end_s, step_s).tolist()}

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 from markupsafe import Markup
+from numpy.typing import ArrayLike
 
 from dashboard.report import charts
+from dashboard.report.svg_panel import FAINT, INK, LINE_PT, MUTED, Panel, Style, text_svg
 from dashboard.report.templating import number
 from streaming.grid import Floats
 from streaming.measures.catalogue import PHASE_LOCKING
@@ -15,12 +16,8 @@ from streaming.measures.hrv import HF_HZ, LF_HZ
 from streaming.measures.phase_locking import HISTOGRAM_BINS, PhaseLockingValue
 from streaming.results import SegmentResult
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
 S_BIN_PERCENT = 2.5
-LF_COLOUR, HF_COLOUR = "#f0bf9b", "#c5dcf0"
+LF_COLOUR, HF_COLOUR, GREY = "#f0bf9b", "#c5dcf0", "#b9c1cb"
 HEADROOM = 1.25
 POLAR_COLUMNS, POLAR_ROW_MM = 4, 40.0
 
@@ -37,16 +34,16 @@ def phase_chart(results: Sequence[SegmentResult]) -> Markup | None:
     found = [(each.segment.name, locking) for each in results if (locking := each.further.get(PHASE_LOCKING))]
     if not (found := found[: charts.MOST_ROWS_A_PAGE * POLAR_COLUMNS]):
         return None
-    rows = math.ceil(len(found) / POLAR_COLUMNS)
     rim = 1.05 * max(float(np.sqrt(locking.histogram.max())) for _, locking in found)
-
-    def draw(figure: "Figure") -> None:
-        for place, (name, locking) in enumerate(found, 1):
-            axes = figure.add_subplot(rows, min(len(found), POLAR_COLUMNS), place, projection="polar")
-            axes.set_title(charts.shortened(name, charts.LETTERS_ACROSS // (POLAR_COLUMNS + 1)), loc="center")
-            _phases(axes, locking, rim)
-
-    return charts.svg_chart(draw, rows * POLAR_ROW_MM, "Polar histograms of the phase difference")
+    columns, row_pt, parts = min(len(found), POLAR_COLUMNS), POLAR_ROW_MM * charts.PT_PER_MM, []
+    for place, (name, locking) in enumerate(found):
+        row, column = divmod(place, columns)
+        middle_pt, top_pt = (column + 0.5) * charts.WIDTH_PT / columns, row * row_pt
+        title = charts.shortened(name, charts.LETTERS_ACROSS // (POLAR_COLUMNS + 1))
+        parts.append(text_svg(title, middle_pt, top_pt + LINE_PT * 0.7, is_bold=True))
+        parts.append(_phases(locking, rim, middle_pt, top_pt + (row_pt + LINE_PT) / 2, row_pt / 2 - 2 * LINE_PT))
+    height_pt = math.ceil(len(found) / columns) * row_pt
+    return charts.svg_chart("".join(parts), height_pt, "Polar histograms of the phase difference")
 
 
 def spectrum_chart(results: Sequence[SegmentResult]) -> Markup | None:
@@ -57,57 +54,54 @@ def spectrum_chart(results: Sequence[SegmentResult]) -> Markup | None:
     top = max(each.hrv.density_ms2_per_hz[each.hrv.frequencies_hz > LF_HZ[0]].max() for each in measured)
     labels = ("Frequency (Hz)", "1000 ms²/Hz")
     return charts.panel_chart(
-        measured, lambda axes, each: _spectrum(axes, each, top), labels, "Spectra of the R-R intervals"
+        measured, lambda panel, each: _spectrum(panel, each, top), labels, "Spectra of the R-R intervals"
     )
 
 
-def _surrogates(axes: "Axes", result: SegmentResult) -> str:
+def _surrogates(panel: Panel, result: SegmentResult) -> str:
     assert result.significance is not None and result.s_percent is not None
     surrogates, shifted = result.significance.surrogate_s_percent, result.significance.shifted_s_percent
-    axes.stairs(*_shares(surrogates), fill=True, color="#b9c1cb", gid="random phases (p)")
+    panel.bars(*_shares(surrogates), Style(width_pt=0, fill=GREY), "random phases (p)")
     if len(shifted):
-        axes.stairs(*_shares(shifted), color=charts.INK, linewidth=0.7, gid="time shifts (p shift)")
-    axes.axvline(result.s_percent, color=charts.GREEN, linewidth=1.8, clip_on=False)
-    side = 1 if result.s_percent < 55 else -1
-    axes.annotate(
-        f"S = {number(result.s_percent)} %",
-        (result.s_percent, 0.97),
-        (4 * side, 0),
-        xycoords=axes.get_xaxis_transform(),
-        textcoords="offset points",
-        ha="left" if side > 0 else "right",
-        va="top",
-        color=charts.GREEN,
-        weight="bold",
-    )
-    axes.set_xlim(0, 100)
-    axes.set_ymargin(HEADROOM - 1)
+        panel.bars(*_shares(shifted), Style(INK, 0.7), "time shifts (p shift)")
+    panel.x.limits, panel.y.limits = (0, 100), (0, HEADROOM * max(panel.y.drawn))
+    panel.upright(result.s_percent, Style(charts.GREEN, 1.8))
+    words, is_left = f"S = {number(result.s_percent)} %", result.s_percent < 55
+    at_percent, anchor = (result.s_percent + 2, "start") if is_left else (result.s_percent - 2, "end")
+    panel.text(at_percent, 1, words, anchor, charts.GREEN, is_bold=True)
     return result.segment.name
 
 
-def _phases(axes: "Axes", locking: PhaseLockingValue, rim: float) -> None:
-    circle = np.linspace(-np.pi, np.pi, 73)
-    axes.fill(*locking.outline, facecolor="#b9c1cb", edgecolor=charts.MUTED, linewidth=0.4)
-    axes.plot(circle, np.full(len(circle), HISTOGRAM_BINS**-0.5), color=charts.INK, linewidth=0.6, linestyle=":")
-    axes.plot([locking.mean_phase_rad] * 2, [0, rim * locking.value], color=charts.GREEN, linewidth=1.8)
-    axes.set_xticks(np.arange(4) * np.pi / 2, ["0", "π/2", "±π", "−π/2"])
-    axes.tick_params(pad=-1)
-    axes.set(yticks=[], ylim=(0, rim))
+def _phases(locking: PhaseLockingValue, rim: float, x_pt: float, y_pt: float, radius_pt: float) -> str:
+    def drawn(style: Style, angles: ArrayLike, radii: ArrayLike) -> str:
+        reach_pt = np.asarray(radii) * radius_pt / rim
+        return style.svg(x_pt + reach_pt * np.cos(angles), y_pt - reach_pt * np.sin(angles))
+
+    circle, parts = np.linspace(-np.pi, np.pi, 73), []
+    for quarter, words in enumerate(("0", "π/2", "±π", "−π/2")):
+        angle, away_pt = quarter * np.pi / 2, radius_pt + LINE_PT * (0.7 if quarter % 2 else 0.9)
+        parts.append(drawn(Style(FAINT, 0.5), [angle, angle], [0, rim]))
+        parts.append(text_svg(words, x_pt + away_pt * np.cos(angle), y_pt - away_pt * np.sin(angle), colour=MUTED))
+    parts.append(drawn(Style(MUTED, 0.6), circle, rim))
+    parts.append(drawn(Style(MUTED, 0.4, fill=GREY), *locking.outline))
+    parts.append(drawn(Style(INK, 0.6, charts.DOTTED), circle, HISTOGRAM_BINS**-0.5))
+    parts.append(drawn(Style(charts.GREEN, 1.8), [locking.mean_phase_rad] * 2, [0, rim * locking.value]))
+    return "".join(parts)
 
 
 def _shares(s_percent: Floats) -> tuple[Floats, Floats]:
     counts, edges = np.histogram(s_percent, round(100 / S_BIN_PERCENT), (0, 100))
-    return 100 * counts / len(s_percent), edges
+    return edges, 100 * counts / len(s_percent)
 
 
-def _spectrum(axes: "Axes", result: SegmentResult, top: float) -> str:
+def _spectrum(panel: Panel, result: SegmentResult, top: float) -> str:
     frequencies_hz, density = result.hrv.frequencies_hz, result.hrv.density_ms2_per_hz / 1000
+    panel.x.limits, panel.y.limits = (0, 0.45), (0, HEADROOM * max(top, 1.0) / 1000)
     for name, (low_hz, high_hz), colour in (("LF", LF_HZ, LF_COLOUR), ("HF", HF_HZ, HF_COLOUR)):
         inside_hz = np.r_[low_hz, frequencies_hz[(frequencies_hz > low_hz) & (frequencies_hz < high_hz)], high_hz]
-        axes.fill_between(inside_hz, np.interp(inside_hz, frequencies_hz, density), color=colour, linewidth=0)
-        axes.text((low_hz + high_hz) / 2, 0.98, name, transform=axes.get_xaxis_transform(), ha="center", va="top")
-    for edge_hz in {*LF_HZ, *HF_HZ}:
-        axes.axvline(edge_hz, color=charts.MUTED, linewidth=0.5, linestyle=":")
-    axes.plot(frequencies_hz, density, color=charts.INK, linewidth=0.9)
-    axes.set(xlim=(0, 0.45), ylim=(0, HEADROOM * max(top, 1.0) / 1000))
+        panel.band(inside_hz, 0, np.interp(inside_hz, frequencies_hz, density), Style(width_pt=0, fill=colour))
+        panel.text((low_hz + high_hz) / 2, 1, name)
+    for edge_hz in sorted({*LF_HZ, *HF_HZ}):
+        panel.upright(edge_hz, Style(MUTED, 0.5, charts.DOTTED))
+    panel.plot(frequencies_hz, density, Style(INK, 0.9))
     return result.segment.name

@@ -4,8 +4,8 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from numba import njit
 
-from acquisition.jit import kernel
 from acquisition.signals import Block, Channel, Recording, Stream
 from acquisition.simulator import Lock, Physiology, Scenario, simulate
 from streaming.grid import GRID_HZ, Floats
@@ -72,7 +72,7 @@ def passive_ramp_traces(seed: int) -> Traces:
     return replace(traces, rr_s=traces.rr_s + Physiology().mayer_s * resp, resp=resp)
 
 
-@kernel
+@njit
 def _van_der_pol(force: Floats, step: float, natural: float) -> Floats:
     x, position, velocity = np.empty(len(force)), 2.0, 0.0
     for index in range(len(force)):

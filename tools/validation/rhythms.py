@@ -6,11 +6,10 @@ from dataclasses import replace
 from itertools import pairwise, permutations
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from acquisition.files.opening import open_recording
 from acquisition.simulator import PacedBreathing, Physiology, Scenario
-from dashboard.report.rhythms_section import draw_ramp
+from dashboard.report.rhythms_section import ramp_chart
 from dashboard.rhythms.captions import band_words, order_label
 from streaming.grid import GRID_HZ, Floats
 from streaming.offline import trace_recording
@@ -170,11 +169,9 @@ def ramps() -> None:
         drawn.append(_ramp(traces))
         rows.append([reading, f"{free_hz:.3f} Hz", band_words(drawn[-1].rr), ", ".join(map(order_label, orders))])
     _table("Forced van der Pol oscillator", ["Reading", "Free frequency", "1:1 band", "Orders found"], rows)
-    figure = Figure((6, 3.2), layout="constrained")
-    draw_ramp(figure, drawn[0])
-    figure.axes[0].set_title(f"Van der Pol oscillator, time in seconds: 1:1 band {band_words(drawn[0].rr)}", size=10)
-    (ROOT / "docs" / "images").mkdir(parents=True, exist_ok=True)
-    figure.savefig(ROOT / "docs" / "images" / "van-der-pol-ramp.png", dpi=100)
+    alone = '<svg xmlns="http://www.w3.org/2000/svg" style="background:white" '
+    picture = str(ramp_chart(drawn[0])).replace("<svg ", alone, 1)
+    (ROOT / "docs" / "images" / "van-der-pol-ramp.svg").write_text(picture + "\n", encoding="utf-8")
 
     pacing = (PacedBreathing(0, RAMP.end_s, subjects.PAPER_RAMP.start_hz, subjects.PAPER_RAMP.end_hz),)
     paced = [_ramp(subjects.simulated_traces(Scenario(RAMP.end_s, seed, pacing=pacing))) for seed in SEEDS[:20]]

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 from markupsafe import Markup
@@ -10,10 +9,8 @@ from markupsafe import Markup
 from cardiosync.study.observations import Observation
 from cardiosync.study.subjects import Cell, SubjectTable
 from dashboard.report import charts
+from dashboard.report.svg_panel import MUTED, Axis, Panel
 from streaming.settings import SIGNIFICANCE_LEVEL
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 ROW_MM = 36.0
 
@@ -27,24 +24,17 @@ def _places(table: SubjectTable) -> list[Place]:
 
 
 def distribution_chart(table: SubjectTable) -> Markup | None:
-    def draw(axes: "Axes", panel: tuple[Place, bool]) -> str:
-        place, only_significant = panel
+    def draw(panel: Panel, item: tuple[Place, bool]) -> str:
+        place, only_significant = item
+        panel.x, panel.y = Axis(limits=(0, 100), has_grid=True), Axis(limits=(0, 1), has_grid=True)
         for index, group in enumerate(table.groups):
             records = [each for each in table.records(Cell(group, *place)) if each.figures["S"] is not None]
             if records := [each for each in records if each.figures["significant"] or not only_significant]:
-                steps = distribution_function(records)
-                axes.step(
-                    *steps,
-                    where="post",
-                    linewidth=1.4,
-                    clip_on=False,
-                    gid=Cell(group, "", "").label,
-                    **charts.line_style(index),
-                )
-        if not axes.lines:
-            axes.text(0.5, 0.5, "none", transform=axes.transAxes, ha="center", color=charts.MUTED)
-        axes.set(xlim=(0, 100), ylim=(0, 1))
-        axes.grid()
+                s_percent, shares = distribution_function(records)
+                style, name = charts.line_style(index)._replace(width_pt=1.4), Cell(group, "", "").label
+                panel.plot(s_percent.repeat(2)[1:], shares.repeat(2)[:-1], style, name, cut=False)
+        if not panel.y.drawn:
+            panel.text(50, 0.5, "none", colour=MUTED)
         return _title(place, "significant only" if only_significant else "all records")
 
     panels = [(place, only) for place in _places(table) for only in (False, True)]
@@ -61,18 +51,14 @@ def distribution_function(records: Sequence[Observation]) -> tuple[np.ndarray, n
 
 
 def significance_chart(table: SubjectTable) -> Markup | None:
-    def draw(axes: "Axes", panel: tuple[Place, str]) -> str:
-        place, key = panel
+    def draw(panel: Panel, item: tuple[Place, str]) -> str:
+        place, key = item
+        panel.x, panel.y = Axis(limits=(0, 100)), Axis(limits=(min(*every_p, SIGNIFICANCE_LEVEL) / 2, 1.3), is_log=True)
         for index, group in enumerate(table.groups):
             if figures := [each.figures for each in table.records(Cell(group, *place)) if each.figures[key]]:
                 s_percent, p = [each["S"] for each in figures], [each[key] for each in figures]
-                axes.plot(
-                    s_percent, p, gid=Cell(group, "", "").label, alpha=0.8, clip_on=False, **charts.marker_style(index)
-                )
-        axes.axhline(SIGNIFICANCE_LEVEL, color=charts.MUTED, linewidth=0.8, linestyle="--")
-        axes.set(xlim=(0, 100), yscale="log", ylim=(min(*every_p, SIGNIFICANCE_LEVEL) / 2, 1.3))
-        axes.yaxis.set_major_formatter("{x:g}")
-        axes.minorticks_off()
+                panel.plot(s_percent, p, charts.marker_style(index, 0.8), Cell(group, "", "").label, cut=False)
+        panel.level(SIGNIFICANCE_LEVEL, charts.GUIDE_STYLE)
         return _title(place, "random phases" if key == "p" else "time shifts")
 
     counted = [each.figures for cell in table.cells() for each in table.records(cell)]

@@ -1,7 +1,6 @@
 """Single subjects across postures and visits (after Kiselev et al., 2011, and the tilt paper of Prokhorov et al.)."""
 
 from itertools import chain
-from typing import TYPE_CHECKING
 
 import numpy as np
 from markupsafe import Markup
@@ -9,13 +8,12 @@ from markupsafe import Markup
 from cardiosync.study.statistics import LEAST_SUBJECTS, SIGNS, tilt_visits
 from cardiosync.study.subjects import CHANGE, Cell, SubjectTable
 from dashboard.report import charts
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from dashboard.report.svg_panel import MUTED, Axis, Panel, Style
 
 MOST_NAMED_SUBJECTS = 24
 ROW_MM = 46.0
 THIN_GREY = "#98a1ad"
+ZERO_STYLE = Style(MUTED, 0.6)
 DELTA_LABEL = "ΔS (points)"
 
 
@@ -26,45 +24,42 @@ def individual_delta_chart(table: SubjectTable) -> Markup | None:
         first = table.values(Cell(group, visits[0], CHANGE), "S")
         return [name for name in sorted(first, key=first.__getitem__) if np.sign(first[name]) == SIGNS[sign]]
 
-    def draw(axes: "Axes", panel: tuple[str, str]) -> str:
-        group, sign = panel
+    def draw(panel: Panel, item: tuple[str, str]) -> str:
+        group, sign = item
         subjects = members(group, sign)
         by_visit = [table.values(Cell(group, visit, CHANGE), "S") for visit in visits]
         deltas = np.array([[values.get(name, np.nan) for name in subjects] for values in by_visit])
         positions = np.arange(1, len(subjects) + 1)
-        axes.vlines(positions, np.nanmin(deltas, axis=0), np.nanmax(deltas, axis=0), color=THIN_GREY, linewidth=0.6)
+        for position, column in zip(positions, deltas.T, strict=True):
+            panel.plot([position] * 2, (np.nanmin(column), np.nanmax(column)), Style(THIN_GREY, 0.6))
         for index, visit in enumerate(visits):
-            axes.plot(positions, deltas[index], gid=Cell("", visit, "").label, **charts.marker_style(index))
-        axes.axhline(0, color=charts.MUTED, linewidth=0.6)
-        axes.set_xlim(0.4, len(subjects) + 0.6)
-        if len(subjects) <= MOST_NAMED_SUBJECTS:
-            axes.set_xticks(positions, [charts.shortened(name, 8) for name in subjects], rotation=90, fontsize=6.5)
-        else:
-            axes.set_xticks([])
+            panel.plot(positions, deltas[index], charts.marker_style(index), Cell("", visit, "").label)
+        panel.level(0, ZERO_STYLE)
+        named = subjects if len(subjects) <= MOST_NAMED_SUBJECTS else []
+        ticks = {float(position): charts.shortened(name, 8) for position, name in enumerate(named, 1)}
+        panel.x = Axis("", (0.4, len(subjects) + 0.6), ticks, has_turned_numbers=True)
         return f"{charts.shortened(group, 24)}: {sign}" if group else sign
 
     panels = [(group, sign) for group in table.groups for sign in SIGNS if visits and members(group, sign)]
     labels = ("Subjects, in order of their first ΔS", DELTA_LABEL)
     description = "Each subject's ΔS at every visit"
-    return charts.panel_chart(panels, draw, labels, description, ROW_MM + 6, 2) if panels else None
+    return charts.panel_chart(panels, draw, labels, description, ROW_MM, 2) if panels else None
 
 
 def delta_against_supine_chart(table: SubjectTable) -> Markup | None:
     visits = tilt_visits(table)
 
-    def draw(axes: "Axes", group: str) -> str:
+    def draw(panel: Panel, group: str) -> str:
         for index, visit in enumerate(visits):
             if not (pairs := table.pairs(Cell(group, visit, "supine"), Cell(group, visit, CHANGE), "S")):
                 continue
             supine, delta = np.array(list(pairs.values())).T
-            axes.plot(
-                supine, delta, gid=Cell("", visit, "").label, alpha=0.8, clip_on=False, **charts.marker_style(index)
-            )
+            panel.plot(supine, delta, charts.marker_style(index, 0.8), Cell("", visit, "").label, cut=False)
             if len(pairs) >= LEAST_SUBJECTS and np.ptp(supine) > 1:
                 ends = np.array([supine.min(), supine.max()])
-                axes.plot(ends, np.polyval(np.polyfit(supine, delta, 1), ends), **charts.line_style(index))
-        axes.axhline(0, color=charts.MUTED, linewidth=0.6)
-        axes.set_xlim(0, 100)
+                panel.plot(ends, np.polyval(np.polyfit(supine, delta, 1), ends), charts.line_style(index))
+        panel.level(0, ZERO_STYLE)
+        panel.x.limits = (0, 100)
         return group
 
     groups = [group for group in table.groups if any(table.values(Cell(group, v, CHANGE), "S") for v in visits)]
@@ -79,19 +74,20 @@ def visit_chart(table: SubjectTable) -> Markup | None:
         subjects = [name for name in dict.fromkeys(chain(*by_visit)) if sum(name in each for each in by_visit) > 1]
         return np.array([[values.get(name, np.nan) for name in subjects] for values in by_visit])
 
-    def draw(axes: "Axes", panel: tuple[str, str]) -> str:
-        s_percent, positions = courses(*panel), np.arange(len(table.visits))
+    def draw(panel: Panel, item: tuple[str, str]) -> str:
+        s_percent, positions = courses(*item), np.arange(len(table.visits))
         for course in s_percent.T:
             seen = np.isfinite(course)
-            axes.plot(positions[seen], course[seen], ".-", color=THIN_GREY, linewidth=0.5, markersize=3)
-        axes.lines[0].set_gid("one subject")
+            panel.plot(positions[seen], course[seen], Style(THIN_GREY, 0.5, marker="o", marker_pt=2.5), "one subject")
         seen = np.isfinite(s_percent).any(axis=1)
         q1, median, q3 = np.nanpercentile(s_percent[seen], (25, 50, 75), axis=1)
-        axes.vlines(positions[seen], q1, q3, color=charts.BLUE, linewidth=2.5, zorder=3)
-        axes.plot(positions[seen], median, "o-", color=charts.BLUE, linewidth=2, gid="median and quartiles")
-        axes.set_xticks(positions, [charts.shortened(visit, max(4, 30 // len(positions))) for visit in table.visits])
-        axes.set(xlim=(-0.35, len(positions) - 0.65), ylim=(-2, 102))
-        return ", ".join(filter(None, panel))
+        for position, *quartiles in zip(positions[seen], q1, q3, strict=True):
+            panel.plot([position] * 2, quartiles, Style(charts.BLUE, 2.5))
+        panel.plot(positions[seen], median, Style(charts.BLUE, 2, marker="o", marker_pt=7), "median and quartiles")
+        letters = max(4, 30 // len(positions))
+        ticks = {float(position): charts.shortened(visit, letters) for position, visit in enumerate(table.visits)}
+        panel.x, panel.y.limits = Axis("", (-0.35, len(positions) - 0.65), ticks), (-2, 102)
+        return ", ".join(filter(None, item))
 
     conditions = [condition for condition in table.conditions if condition != CHANGE]
     panels = [(group, each) for group in table.groups for each in conditions if courses(group, each).size]
