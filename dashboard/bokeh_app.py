@@ -1,7 +1,9 @@
 """The Bokeh server behind the page's websocket. Only requests that have passed the site's guard reach it."""
 
+import asyncio
 import contextlib
 import logging
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -12,9 +14,11 @@ from bokeh.server.views.ws import WSHandler
 from bokeh.settings import settings as bokeh_settings
 from bokeh.util.token import get_token_payload
 from tornado.ioloop import IOLoop, PeriodicCallback
+from tornado.websocket import WebSocketClosedError, WebSocketHandler
 
-from dashboard.browser_session import open_session
+from dashboard.browser_session import TICK_S, BrowserSession
 from dashboard.hosted import LiveRun
+from dashboard.page_updates import FRAME_MARK
 
 _CLOSED_PAGE_LINGERS_MS = 1000
 _PAST_RUN_CHECK_MS = 200
@@ -38,6 +42,7 @@ class BokehApp(BokehTornado):
         logging.getLogger(WSHandler.__module__).setLevel(logging.ERROR)  # it warns of every page that is closed
         bokeh_settings.perform_document_validation = False  # it slows each page load, and the models never vary
         self.websockets: set[_Websocket] = set()
+        self.browser_sessions: dict[str, BrowserSession] = {}  # by the id of Bokeh's session
         session = {"application_context": self.applications["/"], "bokeh_websocket_path": "/ws"}
         routes: list[Any] = [(r"/ws", _Websocket, session)]
         self.add_handlers(r".*", routes)
@@ -54,9 +59,14 @@ class BokehApp(BokehTornado):
             websocket.drop()
 
     def _open_session(self, document: Document) -> None:
-        grant = document.session_context.token_payload  # type: ignore[union-attr]
+        context: Any = document.session_context
+        grant = context.token_payload
         if (run := self._live_run()) and run.key == grant["run"]:
-            open_session(run.monitor, document)
+            self.browser_sessions[context.id] = BrowserSession(run.monitor, grant, document)
+            document.on_session_destroyed(self._forget_session)
+
+    def _forget_session(self, context: Any) -> None:
+        self.browser_sessions.pop(context.id, None)
 
     def _drop_pages_of_past_runs(self) -> None:
         run = self._live_run()
@@ -68,6 +78,7 @@ class BokehApp(BokehTornado):
 class _Websocket(WSHandler):
     application: BokehApp
     run_key: str | None = None
+    _ticks: "asyncio.Task[None] | None" = None
 
     def check_origin(self, origin: str) -> bool:
         return True  # the site's guard has checked it, as for every other route
@@ -81,10 +92,29 @@ class _Websocket(WSHandler):
             super().open()
             self.run_key = get_token_payload(self._token or "").get("run")
 
+    async def on_message(self, fragment: str | bytes) -> None:
+        if not (isinstance(fragment, str) and fragment.startswith(FRAME_MARK)):
+            await super().on_message(fragment)
+        elif self.connection and (session := self.application.browser_sessions.get(self.connection.session.id)):
+            session.updates.receive(fragment)
+            if self._ticks is None:
+                self._ticks = asyncio.create_task(self._keep_ticking(session, self.connection))
+
+    async def _keep_ticking(self, session: BrowserSession, connection: Any) -> None:
+        with_document_locked = connection.session.with_document_locked
+        with contextlib.suppress(WebSocketClosedError):
+            while True:
+                due_s = time.monotonic() + TICK_S
+                if frame := await with_document_locked(session.tick) if session.changes_models else session.tick():
+                    await WebSocketHandler.write_message(self, frame)  # Bokeh's lock is for its messages of many frames
+                await asyncio.sleep(max(due_s - time.monotonic(), TICK_S / 10))
+
     def drop(self) -> None:
         if self.ws_connection is not None:
             self.ws_connection.stream.close()  # type: ignore[union-attr]
 
     def on_close(self) -> None:
+        if self._ticks is not None:
+            self._ticks.cancel()
         self.application.websockets.discard(self)
         super().on_close()

@@ -21,60 +21,56 @@ from dashboard.panels.vitals import vital_parts
 from dashboard.panels.waves import WaveFeed, wave_plot
 from dashboard.panels.whole_test import whole_test_parts
 from dashboard.panels.whole_test_plots import whole_test_plots
-from dashboard.theme import THEMES, Theme
+from dashboard.theme import THEMES
 from streaming.grid import Span
 from streaming.live.snapshot import Snapshot
 
 if TYPE_CHECKING:
     from streaming.live.monitor import Monitor
 
-TICK_MS = 33  # under the 40 ms between blocks of samples, so that each gets an update of its own
+TICK_S = 0.033  # under the 40 ms between blocks of samples, so that each gets an update of its own
 _PERIODS_S = {"words": 0.25, "slow waves": 0.25, "long plots": 1.0}
 
 
-def open_session(monitor: "Monitor", document: Document) -> None:
-    assert document.session_context is not None
-    grant = document.session_context.token_payload  # type: ignore[attr-defined]
-    # The page reports a lost connection itself and reloads, because a restarted server knows no old session.
-    document.config.update(reconnect_session=False, notify_connection_status=False, notifications=None)
-    commands = Commands(monitor, allowed=grant["right"] == "operate")
-    session = _BrowserSession(monitor, commands, THEMES[grant["theme"]])
-    with document.models.freeze():
-        for root in session.roots(with_plots=grant["screen"] == "operator"):
-            document.add_root(root)
-    document.add_periodic_callback(session.tick, TICK_MS)
+class BrowserSession:
+    """`grant` says what the page may do, in which theme, and on which screen."""
 
-
-class _BrowserSession:
-    def __init__(self, monitor: "Monitor", commands: Commands, theme: Theme) -> None:
+    def __init__(self, monitor: "Monitor", grant: Mapping[str, Any], document: Document) -> None:
         self._monitor = monitor
-        self._commands = commands
-        self._theme = theme
-        self._updates = PageUpdates(self._on_view, self._on_command)
+        self._commands = Commands(monitor, allowed=grant["right"] == "operate")
+        theme = THEMES[grant["theme"]]
+        self.updates = PageUpdates(self._on_view, self._on_command)
         self._failures = PanelFailures()
         self._waves = WaveFeed()
         self._further_tabs = FurtherTabs(monitor, theme)
         self._tab: str | None = None
         self._zoom: Span | None = None
         self._due_s: dict[str, float] = {}
+        # The page reports a lost connection itself and reloads, because a restarted server knows no old session.
+        document.config.update(reconnect_session=False, notify_connection_status=False, notifications=None)
+        if grant["screen"] == "operator":
+            plots = [wave_plot(theme), slow_wave_plot(theme), *whole_test_plots(theme)]
+            with document.models.freeze():
+                for root in (*plots, *self._further_tabs.holders.values()):
+                    document.add_root(root)
 
-    def roots(self, with_plots: bool) -> list[Any]:
-        if not with_plots:
-            return [self._updates.root]
-        plots = [wave_plot(self._theme), slow_wave_plot(self._theme), *whole_test_plots(self._theme)]
-        return [self._updates.root, *plots, *self._further_tabs.holders.values()]
+    @property
+    def changes_models(self) -> bool:
+        """Whether a tick needs Bokeh's lock on the document."""
+        return self._tab in self._further_tabs.holders
 
-    def tick(self) -> None:
-        if not self._updates.is_wanted:
-            return
+    def tick(self) -> str | None:
+        """The frame to send, if any."""
+        if not self.updates.is_wanted:
+            return None
         clock_s = time.monotonic()
         with self._failures.contained("whole page"):
             snapshot = without_final_silence(self._monitor.snapshot(), self._monitor)
             for panel, make_parts in self._due_panels(clock_s).items():
                 with self._failures.contained(panel):
-                    self._updates.add(make_parts(snapshot))
-        self._updates.add({"failed": self._failures.panels})
-        self._updates.send()
+                    self.updates.add(make_parts(snapshot))
+        self.updates.add({"failed": self._failures.panels})
+        return self.updates.next_frame()
 
     def _due_panels(self, clock_s: float) -> dict[str, Callable[[Snapshot], Parts]]:
         monitor, tab = self._monitor, self._tab

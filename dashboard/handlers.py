@@ -1,6 +1,7 @@
 """What the handlers of every page share: the visitor's right, links that carry the token, pages, JSON and errors."""
 
 import json
+import re
 import secrets
 from collections.abc import Callable
 from functools import cache
@@ -110,6 +111,7 @@ class Handler(RequestHandler):
             link=self.link,
             # An import map, by which one script's import of another carries the token too.
             modules={path: self.link(path) for path in _module_paths()},
+            needed_modules=_needed_modules,
             bokeh_version=bokeh_version,
             start_link=start_path and self.link(start_path),
         )
@@ -149,3 +151,10 @@ class Handler(RequestHandler):
 @cache
 def _module_paths() -> list[str]:
     return [f"/assets/{script.name}" for script in sorted(ASSETS.glob("*.js"))]
+
+
+@cache
+def _needed_modules(script: str) -> list[str]:
+    """All that a script imports, at any depth, so that the browser can ask for them at once."""
+    names = re.findall(r'^import .*"\./(\w+\.js)"$', (ASSETS / script).read_text(encoding="utf-8"), re.MULTILINE)
+    return sorted({*(f"/assets/{name}" for name in names), *(each for name in names for each in _needed_modules(name))})

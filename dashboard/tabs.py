@@ -3,12 +3,13 @@
 from typing import TYPE_CHECKING, Any, Protocol
 
 from bokeh.models import LayoutDOM
-from bokeh.plotting import figure
 
 from dashboard.theme import FONT, Theme
 from streaming.settings import Settings
 
 if TYPE_CHECKING:
+    from bokeh.plotting import figure
+
     from streaming.live.snapshot import Snapshot
 
 
@@ -28,8 +29,10 @@ class Tab(Protocol):
         """
 
 
-def themed_figure(theme: Theme, title: str = "", **options: Any) -> figure:
+def themed_figure(theme: Theme, title: str = "", **options: Any) -> "figure":
     """A figure without a toolbar that fills its place. The page sets its text sizes to suit the screen."""
+    from bokeh.plotting import figure  # slow to import, and the main view does without it
+
     plot = figure(**{"sizing_mode": "stretch_both", "tools": "", "toolbar_location": None, "title": title} | options)
     plot.update(background_fill_color=None, border_fill_color=None, outline_line_color=None)
     plot.title.update(text_color=theme.text, text_font=FONT, text_font_size="1.1em")  # type: ignore[union-attr]

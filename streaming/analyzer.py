@@ -52,8 +52,7 @@ class Analyzer:
         self._streams = tuple(streams)
         self._consumers: dict[Role, list[Consumer]] = {role: [] for role in roles}
         self._gaps: tuple[Span, ...] = ()
-        self._gap_count = 0
-        self._gaps_were_open = False
+        self._gaps_until_s: list[float] = []
 
         self.pulse_decimator, self.resp_decimator = Decimator(), Decimator()
         self.pulse_quality: PulseQuality | ListedPressure | None = None
@@ -249,10 +248,10 @@ class Analyzer:
 
     def _merged_gaps(self) -> tuple[Span, ...]:
         readers = self.readers.values()
-        count, any_open = sum(reader.gap_count for reader in readers), any(reader.in_gap for reader in readers)
-        if count != self._gap_count or any_open or self._gaps_were_open:
+        reached = [reader.gaps_until_s for reader in readers]
+        if reached != self._gaps_until_s:
             self._gaps = joined_spans([gap for reader in readers for gap in reader.gaps()])
-            self._gap_count, self._gaps_were_open = count, any_open
+            self._gaps_until_s = reached
         return self._gaps
 
 

@@ -12,7 +12,7 @@ from acquisition.simulator.subject import Pacer
 from acquisition.simulator.waveforms import Sensors
 from acquisition.source import Source
 
-TICK_S = 0.02
+TICK_S = 0.04  # the page draws no oftener
 LONGEST_WAIT_S = 0.1
 LONGEST_BLOCK_S = 2.0  # so that a change of posture or pace lands near its time at any speed
 

@@ -1,8 +1,10 @@
 // The browser's end of the protocol that page_updates.py describes, and the only script that touches Bokeh.
 //
-// Not public in BokehJS, and so to be checked against each new release: `Bokeh.require("client/connection")`,
-// `embed.add_document_standalone` with a place for each root, `setv` with `sync: false`, and the `change` signals.
+// Not public in BokehJS, and so to be checked against each new release: `Bokeh.require("client/connection")`, a
+// session's `_connection.socket`, `embed.add_document_standalone` with a place for each root, `setv` with
+// `sync: false`, and the `change` signals.
 
+const FRAME_MARK = "~"
 const UPDATES_PER_RECEIPT = 10 // a third of what the server sends before it waits for one
 
 export function unpack(text) {
@@ -17,26 +19,28 @@ export async function connect(onUpdate, onClose) {
   const url = `${location.origin.replace(/^http/, "ws")}/ws`
   const {pull_session} = Bokeh.require("client/connection")
   const session = await pull_session(url, document.documentElement.dataset.session, location.search.slice(1))
-  return new BokehBridge(session.document, onUpdate, onClose)
+  return new BokehBridge(session, onUpdate, onClose)
 }
 
 class BokehBridge {
   #document
   #models = new Map()
+  #socket
   #count = 0
-  #commands = 0
   closed = false
 
-  constructor(bokehDocument, onUpdate, onClose) {
-    this.#document = bokehDocument
-    const mailbox = this.#model("mailbox")
-    mailbox.properties.message.change.connect(() => {
-      const {count, parts} = JSON.parse(mailbox.message)
+  constructor(session, onUpdate, onClose) {
+    this.#document = session.document
+    this.#socket = session._connection.socket
+    const toBokeh = this.#socket.onmessage
+    this.#socket.onmessage = (event) => {
+      if (typeof event.data !== "string" || !event.data.startsWith(FRAME_MARK)) return toBokeh(event)
+      const {count, parts} = JSON.parse(event.data.slice(FRAME_MARK.length))
       this.#count = count
-      if (count - mailbox.seen >= UPDATES_PER_RECEIPT) mailbox.seen = count
+      if (count % UPDATES_PER_RECEIPT === 0) this.sendReceipt()
       onUpdate(parts)
-    })
-    bokehDocument.on_event("connection_lost", () => {
+    }
+    this.#document.on_event("connection_lost", () => {
       this.closed = true
       onClose()
     })
@@ -47,19 +51,20 @@ class BokehBridge {
     return this.#models.get(name)
   }
 
+  #send(content) {
+    if (this.#socket.readyState === WebSocket.OPEN) this.#socket.send(FRAME_MARK + JSON.stringify(content))
+  }
+
   sendView(view) {
-    if (!this.closed) this.#model("mailbox").view = JSON.stringify(view)
+    this.#send({view})
   }
 
-  sendCommand(fields) {
-    // The count makes a repeated command a change, which is all that Bokeh sends.
-    if (!this.closed) this.#model("mailbox").command = JSON.stringify({...fields, count: ++this.#commands})
+  sendCommand(command) {
+    this.#send({command})
   }
 
-  /** Only a write finds out that a connection has died without closing. */
-  probe() {
-    const mailbox = this.#model("mailbox")
-    mailbox.seen = mailbox.seen === this.#count ? this.#count - 1 : this.#count
+  sendReceipt() {
+    this.#send({seen: this.#count})
   }
 
   /** Builds each root's view in the element whose data-plot names it. */

@@ -60,7 +60,7 @@ export class Link {
     this.excused = stalled
     if (now - this.heardAt < SILENT_MS || stalled || this.bridge.closed) return
     this.showLost()
-    this.bridge.probe()
+    this.bridge.sendReceipt() // only a write finds out that a connection has died without closing
   }
 
   showLost() {

@@ -98,7 +98,6 @@ class _Randomiser:
         spectra = [_amplitudes(z).take(bins, mode="wrap") for z in signals]
         self._amplitudes = np.column_stack(spectra).astype(np.float32).repeat(PAIRS, axis=1)
         self._size = _quick_length(LEAST_OVERSAMPLING * len(bins))
-        self._rows = np.arange(len(bins)) - len(bins) // 2
 
         self._drift = (offsets * rest).astype(np.float32)
         node, x = np.divmod(offsets * (self._size / length), 1)
@@ -113,8 +112,10 @@ class _Randomiser:
         generator = np.random.default_rng([self._piece.settings.seed, self._piece.counted.start, batch])
         angles = generator.random(self._amplitudes.shape, np.float32) * np.float32(2 * np.pi)
         coarse: np.ndarray = np.zeros((self._size, 2 * PAIRS), np.complex64)
-        coarse.real[self._rows] = self._amplitudes * np.cos(angles)
-        coarse.imag[self._rows] = self._amplitudes * np.sin(angles)
+        below = len(angles) // 2  # these go to negative frequencies, at the end
+        for part, wave in ((coarse.real, np.cos(angles)), (coarse.imag, np.sin(angles))):
+            wave *= self._amplitudes
+            part[self._size - below :], part[: len(wave) - below] = wave[:below], wave[below:]
         np.fft.ifft(coarse, axis=0, out=coarse)
         phase_differences(coarse.view(np.float32), self._nodes, self._weights, self._drift, cycles)
         return self._piece.count(cycles)

@@ -82,7 +82,8 @@ class StepHistory:
             if (step := begun.step) and step.analysed:
                 numbered = (step.name if number == 1 else f"{step.name} {number}" for number in count(1))
                 names.add(name := next(each for each in numbered if each not in names))
-                begun = begun._replace(step=step.model_copy(update={"name": name}))
+                if name != step.name:
+                    begun = begun._replace(step=step.model_copy(update={"name": name}))
             if end_s > 0:
                 standing.append(begun)
         return standing

@@ -15,6 +15,7 @@ class ChannelReader:
         self.rate_hz = stream.rate_hz
         self.channel = stream.channels[ref.column]
         self.end_s = 0.0  # where the newest sample's period ends, before the delay is taken off
+        self.gaps_until_s = -math.inf  # `end_s` when its gaps last changed
         self.column = ref.column
         self._period_s = 1 / stream.rate_hz if stream.rate_hz else 0.0
         self._scale, self._offset = float(self.channel.scale), float(self.channel.offset)
@@ -30,15 +31,13 @@ class ChannelReader:
             starts_s = times_s if self.rate_hz else np.r_[self.end_s, times_s[:-1]]
             self._gap_edges_s += starts_s[np.diff(np.isnan(values), prepend=in_gap)].tolist()
         self.end_s = times_s.item(-1) + self._period_s
+        if lost or in_gap:
+            self.gaps_until_s = self.end_s
         if self.channel.delay_s:
             times_s = times_s - self.channel.delay_s
         if times_s[0] < 0:
             return times_s[times_s >= 0], values[times_s >= 0]
         return times_s, values
-
-    @property
-    def gap_count(self) -> int:
-        return (len(self._gap_edges_s) + 1) // 2
 
     @property
     def in_gap(self) -> bool:

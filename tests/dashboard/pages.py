@@ -9,7 +9,7 @@ from types import SimpleNamespace
 import numpy as np
 from playwright.sync_api import expect
 
-from dashboard.browser_session import _BrowserSession
+from dashboard.browser_session import BrowserSession
 from dashboard.panels.alerts import alert_parts
 from dashboard.panels.figures import figure_parts
 from dashboard.panels.health import is_over
@@ -67,7 +67,7 @@ def wait_until_moving(page):
 
 
 def sessions_of(monitor):
-    return [each for each in gc.get_objects() if type(each) is _BrowserSession and each._monitor is monitor]
+    return [each for each in gc.get_objects() if type(each) is BrowserSession and each._monitor is monitor]
 
 
 def run_into_upright(run):

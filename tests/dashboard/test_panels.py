@@ -61,8 +61,8 @@ def test_an_update_holds_only_what_has_changed():
     updates = PageUpdates(print, print)
     for parts in ({"#a": {"text": "one"}, "pacing": None}, {"#a": {"text": "one"}, "pacing": None, "#b": []}):
         updates.add(parts)
-        updates.send()
-    assert json.loads(updates.root.message) == {"count": 2, "parts": {"#b": []}}
+        frame = updates.next_frame()
+    assert json.loads(frame[1:]) == {"count": 2, "parts": {"#b": []}}
 
 
 def test_only_the_bridge_touches_bokehs_internals():

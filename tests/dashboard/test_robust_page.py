@@ -34,6 +34,7 @@ from tools.staged_run import StagedRun
 # ruff: noqa: F811
 
 TIME_AXIS = f"[{MODEL}('time').start, {MODEL}('time').end]"
+KEEP_SOCKET = "WebSocket = class extends WebSocket { constructor(...all) { window.socket = super(...all) } }"
 MARKUP = "<img src=x onerror='window.broken=1'><b>&amp;"
 
 
@@ -106,7 +107,7 @@ def test_a_stalled_tab_builds_no_backlog_and_catches_up(open_page, run):
     debugger.send("Debugger.pause")
 
     def unseen():
-        return max(session._updates.unseen for session in sessions)
+        return max(session.updates.unseen for session in sessions)
 
     wait_until(lambda: unseen() >= MOST_UNSEEN_UPDATES)
     run.skip(300)
@@ -119,14 +120,12 @@ def test_a_stalled_tab_builds_no_backlog_and_catches_up(open_page, run):
 
 
 def test_what_cannot_be_seen_is_not_sent(open_page, run):
-    page = live(open_page(run.url))
-    page.evaluate(f"""() => {{
-        const mailbox = {MODEL}("mailbox")
-        mailbox.properties.message.change.connect(() => {{
-            const drawn = Object.keys(JSON.parse(mailbox.message).parts).some((name) => /^(waves|source:)/.test(name))
-            window.updatesWithoutPlots = drawn ? 0 : window.updatesWithoutPlots + 1
-        }})
-    }}""")
+    page = live(open_page(run.url, init_script=KEEP_SOCKET))
+    page.evaluate("""socket.addEventListener("message", ({data}) => {
+        if (data[0] !== "~") return
+        const drawn = Object.keys(JSON.parse(data.slice(1)).parts).some((name) => /^(waves|source:)/.test(name))
+        window.updatesWithoutPlots = drawn ? 0 : window.updatesWithoutPlots + 1
+    })""")
     hide = "Object.defineProperty(document, 'hidden', {value: true}).dispatchEvent(new Event('visibilitychange'))"
     for look_away in (lambda: page.keyboard.press("5"), lambda: page.evaluate(hide)):
         page.keyboard.press("1")
@@ -229,7 +228,7 @@ def test_a_view_only_page_cannot_run_the_test(open_page, run):
     server = DashboardServer(run.monitor, "127.0.0.1", port=0)
     server.start()
     try:
-        page = live(open_page(server.view_only_url))
+        page = live(open_page(server.view_only_url, init_script=KEEP_SOCKET))
         wait_until_moving(page)
         assert page.locator("#controls button:visible").count() == 0
         before = run.monitor.snapshot().protocol
@@ -240,7 +239,7 @@ def test_a_view_only_page_cannot_run_the_test(open_page, run):
             {"name": "record", "on": False},
             {"name": "finish"},
         ):
-            page.evaluate(f"(command) => {{ {MODEL}('mailbox').command = JSON.stringify(command) }}", command)
+            page.evaluate("(command) => socket.send('~' + JSON.stringify({command}))", command)
         expect(page.locator("#notice")).to_contain_text("view-only")
         wait_until_moving(page)
         after = run.monitor.snapshot()

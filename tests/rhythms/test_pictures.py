@@ -50,7 +50,7 @@ def test_the_report_shows_a_real_records_synchrograms():
     section = section_of(trace_recording(open_recording(DATA / "marsh" / "4301.edf")))
     assert section.count("Synchrogram and phase difference") == 3
     assert "1 breath in 1 slow wave" in section
-    assert section.count("<use") > 2000
+    assert section.count("m-1.0 0a") > 2000  # dots
 
 
 def test_the_report_shows_a_ramp_and_keeps_names_as_text(ramp_traces):

@@ -1,6 +1,7 @@
 """Band-pass and Hilbert transform in one finite complex filter, so that the live result equals the offline one."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -15,6 +16,7 @@ BACKCAST_FIT_POINTS = 300  # the first values after a start or an exclusion wait
 FORECAST_FIT_POINTS = 600
 
 
+@lru_cache(maxsize=32)
 def design_kernel(band_hz: Span, half_points: int = HALF_KERNEL_POINTS) -> Complexes:
     """Convolution taps: a Kaiser-windowed low-pass moved to the band's centre, made blind to offset and drift."""
     lags_s = np.arange(-half_points, half_points + 1) / GRID_HZ
@@ -23,6 +25,7 @@ def design_kernel(band_hz: Span, half_points: int = HALF_KERNEL_POINTS) -> Compl
     taps = low_pass * (2 / low_pass.sum()) * np.exp(1j * np.pi * (band_hz[0] + band_hz[1]) * lags_s)
     for shape in (np.ones_like(lags_s), lags_s):
         taps -= shape * window * (np.sum(shape * taps) / np.sum(shape**2 * window))
+    taps.flags.writeable = False
     return taps
 
 
