@@ -1,7 +1,9 @@
 """All that differs between Linux, macOS and Windows. No other module of the product asks which it runs on."""
 
 import contextlib
+import ctypes
 import errno
+import mmap
 import os
 import platform
 import re
@@ -16,6 +18,7 @@ if TYPE_CHECKING:
     from serial import Serial
 
 WINDOWS_PORT_BUFFER_BYTES = 1 << 20
+LARGE_TEMPORARY_FILES, MOUNTS = Path("/var/tmp"), Path("/proc/self/mounts")
 
 # What a vanished port raises. pyserial lets termios.error through, and SerialException is an OSError.
 LINK_ERRORS: tuple[type[Exception], ...] = (OSError,)
@@ -43,6 +46,34 @@ def host_time_s() -> float:
 
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+
+
+def spill_folder() -> Path | None:
+    """For files that stand in for memory. Only Linux reads a dropped page back from its file.
+
+    Never a file system in memory, which would save nothing, and kills a process that maps it once it is full.
+    """
+    if sys.platform == "linux":
+        with contextlib.suppress(OSError):
+            folder = LARGE_TEMPORARY_FILES.resolve()
+            mounts = [line.split() for line in MOUNTS.read_text("utf-8", "replace").splitlines()]
+            kinds = {Path(place): kind for _, place, kind, *_ in mounts}
+            kind = next((kinds[each] for each in (folder, *folder.parents) if each in kinds), "tmpfs")
+            return None if kind in ("tmpfs", "ramfs") else folder
+    return None
+
+
+def drop_pages(mapping: mmap.mmap, size_bytes: int) -> None:
+    """The first bytes of a private mapping leave memory, and are its file's from then on."""
+    if sys.platform == "linux" and size_bytes:
+        with contextlib.suppress(OSError):
+            mapping.madvise(mmap.MADV_DONTNEED, 0, size_bytes)
+
+
+def return_freed_memory() -> None:
+    """glibc keeps what large arrays have used."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 def sync_file(descriptor: int) -> None:

@@ -26,13 +26,18 @@ _HERE = Path(__file__).parent
 _SEAL_BYTES = hashlib.sha256().digest_size
 
 
-def holds(kernel: Dispatcher, signature: tuple[Any, ...]) -> bool:
-    return _read(kernel, signature) is not None
+def read(kernel: Dispatcher, signature: tuple[Any, ...]) -> bytes | None:
+    name = _file_name(kernel, signature)
+    for folder in _folders():
+        with contextlib.suppress(OSError):
+            content = (folder / name).read_bytes()
+            if content[:_SEAL_BYTES] == _seal(kernel, content[_SEAL_BYTES:]):
+                return content[_SEAL_BYTES:]
+    return None
 
 
-def load(kernel: Dispatcher, signature: tuple[Any, ...]) -> CompileResult | None:
-    stored = _read(kernel, signature)
-    return None if stored is None else CompileResult._rebuild(kernel.targetctx, *pickle.loads(stored))
+def load(kernel: Dispatcher, stored: bytes) -> CompileResult:
+    return CompileResult._rebuild(kernel.targetctx, *pickle.loads(stored))
 
 
 def store(kernel: Dispatcher, signature: tuple[Any, ...], result: CompileResult) -> None:
@@ -63,16 +68,6 @@ def _folders() -> list[Path]:
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
         return [Path(chosen, "cardiosync")]
     return [_HERE / "__pycache__", Path(AppDirs("numba", appauthor=False).user_cache_dir, "cardiosync")]
-
-
-def _read(kernel: Dispatcher, signature: tuple[Any, ...]) -> bytes | None:
-    name = _file_name(kernel, signature)
-    for folder in _folders():
-        with contextlib.suppress(OSError):
-            content = (folder / name).read_bytes()
-            if content[:_SEAL_BYTES] == _seal(kernel, content[_SEAL_BYTES:]):
-                return content[_SEAL_BYTES:]
-    return None
 
 
 def _file_name(kernel: Dispatcher, signature: tuple[Any, ...]) -> str:

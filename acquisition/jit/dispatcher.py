@@ -32,15 +32,17 @@ class Kernel(CPUDispatcher):
 
     @property
     def is_stored(self) -> bool:
-        return cache.holds(self, self.declared)
+        return cache.read(self, self.declared) is not None
 
     def compile(self, sig: Signature) -> Any:
+        stored = cache.read(self, sig)
         # Outside numba's lock, so that while one thread waits, another can load what is ready.
-        if Kernel.on_missing and sig not in self.overloads and not cache.holds(self, sig):
+        if stored is None and Kernel.on_missing:
             Kernel.on_missing(self, sig)
+            stored = cache.read(self, sig)
         with global_compiler_lock:
             if sig not in self.overloads:
-                self.add_overload(cache.load(self, sig) or self._compile_and_store(sig))
+                self.add_overload(cache.load(self, stored) if stored else self._compile_and_store(sig))
             return self.overloads[sig].entry_point
 
     def _compile_and_store(self, signature: Signature) -> Any:

@@ -117,7 +117,7 @@ def _checks(preview: Preview, analysed: Analysed | None, silent_roles: set[Wired
         elif analysed and analysed.problem:
             verdict = "warning", "not analysed"
         elif frame is None or is_behind:
-            verdict = "idle", "starting the analysis (a first run takes about 15 s)"
+            verdict = "idle", "starting the analysis (a first run compiles it)"
         else:
             verdict = _slow_wave_verdict(frame) if name == "slow" else _beat_verdict(frame, role)
         checks.append({"name": SIGNAL_NAMES.get(name, "Slow wave"), "state": verdict[0], "words": verdict[1]})

@@ -19,7 +19,7 @@ _SAID_BY_THE_FIGURES = ("No S", "No p_shift", "No chance level", "No HRV spectru
 _SAID_ON_THE_SECOND_TAB = BAROREFLEX_NOTES
 _FIRST_BEATS_S = 3 * LEARNING_S  # by now a sound signal has shown beats
 _LONGEST_DELAY_S = 3.0  # of wall clock, from a sample's arrival to its analysis
-_COMPILING = "A first run compiles the analysis; watching begins in about 15 s."
+_COMPILING = "A first run compiles the analysis, and watches as soon as it can find beats."
 
 
 class Alarm(NamedTuple):
@@ -81,6 +81,8 @@ def _passing(snapshot: Snapshot, unanalysed_s: float) -> list[str]:
     passing = [f"{fault.words} – {fault.remedy}." for fault in signal_faults(snapshot).values()]
     if not snapshot.circulation.watching and not snapshot.circulation.ongoing:
         passing.insert(0, "Not watching yet: waiting for the first beats.")
+    if snapshot.awaits_compiling:
+        passing.append("φ and S follow when this first run has compiled them.")
     if (pacing := follows_pacer(snapshot)) and pacing.follows is False:
         passing.append(f"Pacer – {pacing.words}")
     return passing

@@ -32,6 +32,7 @@ class AnalysisFrame(NamedTuple):
     heart_rate_bpm: float | None
     provisional: Provisional | None
     circulation: Circulation = Circulation()
+    awaits_compiling: bool = False  # only beats and findings are up to date
 
 
 class RecentSamples:
@@ -71,13 +72,15 @@ class LiveAnalysis:
         if resp := analyzer.readers.get("resp"):
             self._resp_quality = LevelQuality(resp.rate_hz, resp.channel.rails)
             analyzer.listen("resp", self._resp_quality.feed)
-        self._finished = False
+        self._finished = self._awaits_compiling = False
         self._moment = (-1, False)
         self._ahead: tuple[tuple[Finding, ...], Present] | None = None
 
     def feed(self, block: Block) -> None:
         self.analyzer.watch_block(block)
-        if not helpers.are_busy():  # on a first run, an alert must not wait for the other stages to be compiled
+        # On a first run, an alert must not wait for the other stages to be compiled.
+        self._awaits_compiling = helpers.are_busy()
+        if not self._awaits_compiling:
             self._advance_phase()
 
     def _advance_phase(self) -> None:
@@ -87,7 +90,7 @@ class LiveAnalysis:
     def finish(self) -> None:
         self._advance_phase()
         self.analyzer.finish()
-        self._finished = True
+        self._finished, self._awaits_compiling = True, False
 
     def frame(self) -> AnalysisFrame:
         analyzer, made_at_s = self.analyzer, time.monotonic()
@@ -101,7 +104,14 @@ class LiveAnalysis:
         inverted = analyzer.beat_source == "ecg" and analyzer.detector.inverted
         traces = analyzer.traces(findings)
         return AnalysisFrame(
-            made_at_s, traces, waves, inverted, present.heart_rate_bpm, provisional, present.circulation
+            made_at_s,
+            traces,
+            waves,
+            inverted,
+            present.heart_rate_bpm,
+            provisional,
+            present.circulation,
+            self._awaits_compiling,
         )
 
     def _look_ahead(self) -> tuple[tuple[Finding, ...], Present]:

@@ -27,6 +27,7 @@ from streaming.notices import with_notices
 from streaming.protocols.model import END
 from streaming.protocols.step_history import BegunStep
 from streaming.results import Result
+from streaming.spill import Spill
 
 log = logging.getLogger(__name__)
 
@@ -36,6 +37,7 @@ DEVICE_PATIENCE_S = 120.0
 PARTS_THAT_LOSE_DATA = ("source", "protocol", "marking of findings", "LSL publisher")
 MEASURES_PAUSE_S = 0.5
 MEASURES_REST_PER_WORK = 3  # however fast a replay runs, surrogates take at most a quarter of the time
+SPILL_AFTER_S, SPILL_EVERY_S = 3600.0, 60.0  # of signal
 
 
 class Monitor:
@@ -56,7 +58,9 @@ class Monitor:
         self.settings, self.subject, self.source_description = plan.settings, plan.subject, source.description
         self.ring = Ring(source.streams, patient=not source.is_device, patience_s=DEVICE_PATIENCE_S)
         self._source, self._plan, self._watched = source, plan, watched
-        self._analysis = LiveAnalysis(plan, keep_lags=keep_lags)
+        self._spill = Spill()
+        with self._spill.taking_new_tables():
+            self._analysis = LiveAnalysis(plan, keep_lags=keep_lags)
         self._reader = self.ring.reader()
         self._frame = self._analysis.frame()
         self._measures = RollingMeasures(plan.settings, keep_history=watched)
@@ -158,6 +162,7 @@ class Monitor:
             alarms=self._alarms(),
             warnings=measures.warnings if ended else (*self.source_warnings, *measures.warnings),
             circulation=frame.circulation,
+            awaits_compiling=frame.awaits_compiling,
         )
 
     def _command_time_s(self) -> float:
@@ -221,7 +226,7 @@ class Monitor:
             self._ended.set()
 
     def _refresh_measures(self) -> None:
-        pause_s = MEASURES_PAUSE_S
+        pause_s, spill_at_s = MEASURES_PAUSE_S, SPILL_AFTER_S
         while not self._analysed.wait(pause_s if self._watched else None):
             began_s, traces = time.thread_time(), self._frame.traces
             try:
@@ -231,6 +236,9 @@ class Monitor:
                 self.note_fault("measures", error)
                 self._measures.withdraw()
             pause_s = max(MEASURES_PAUSE_S, MEASURES_REST_PER_WORK * (time.thread_time() - began_s))
+            if traces.duration_s >= spill_at_s:  # after the measures, which may have read old rows back
+                spill_at_s = traces.duration_s + SPILL_EVERY_S
+                self._spill.move_out()
 
     def _conclude(self) -> None:
         if "analysis" not in self._faults:

@@ -89,3 +89,4 @@ class Snapshot:
     alarms: tuple[str, ...]  # need the operator now: a broken link, an overrun, a fault in analysis
     warnings: tuple[str, ...]
     circulation: Circulation = Circulation()  # noqa: RUF009 - immutable
+    awaits_compiling: bool = False  # a first run has beats and findings, and φ and S will catch up

@@ -12,7 +12,7 @@ from acquisition.emulators.inputs import wire_up
 from acquisition.files.opening import open_recording
 from acquisition.roles import choose_roles
 from acquisition.serial_link.profile import load_profile
-from acquisition.simulator import Scenario, simulate
+from acquisition.simulator import Faint, Scenario, simulate
 
 PROFILE = "chords-uno-r4-250"
 COUNTER_COLUMN = 5
@@ -27,8 +27,8 @@ class Audit(NamedTuple):
     unmarked_breaks: int  # the count jumps, but no gap is marked there
 
 
-def counted_emulator(speed: float = 1.0, faults: Faults | None = None) -> Emulator:
-    profile, recording = load_profile(PROFILE), simulate(Scenario(duration_s=SIGNAL_S)).recording
+def counted_emulator(speed: float = 1.0, faults: Faults | None = None, faints: tuple[Faint, ...] = ()) -> Emulator:
+    profile, recording = load_profile(PROFILE), simulate(Scenario(duration_s=SIGNAL_S, faints=faints)).recording
     inputs = wire_up(profile, recording, choose_roles(recording.streams), endless=True)
     counter = {COUNTER_COLUMN: np.arange(inputs.length) % COUNTER_TURN}
     return Emulator(profile, replace(inputs, wired=inputs.wired | counter), speed, faults)

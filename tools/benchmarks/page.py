@@ -1,5 +1,6 @@
 """How quick the live page is in Chromium, and what the server costs: python -m tools.benchmarks.page"""
 
+import os
 import subprocess
 import sys
 import time
@@ -16,14 +17,16 @@ from playwright.sync_api import Browser, Page
 from acquisition.signals import Block, Marker
 from acquisition.simulator import Scenario
 from streaming.grid import Floats
+from tools.benchmarks.counted_device import counted_emulator, monitor_arguments
 from tools.chromium import find_chromium, headless_chromium
 from tools.screenshots import dashboard_url
 from tools.staged_run import StagedRun, StagedSource
 
 WATCHED_S = 20.0
-STARTS = 3
+STARTS, FIRST_STARTS = 7, 3
 DAY_S = 24 * 3600
 _PATIENCE_MS = 180_000
+_IMPORTS = "importing numba and Bokeh alone (baseline)"
 
 # Notes, each time that Bokeh has painted newer samples, the wall clock once that animation frame is over.
 _PROBE = """
@@ -55,6 +58,7 @@ def main() -> None:
         _print_drawing(browser)
         _print_server(browser, Path(scratch))
         _print_starts(browser)
+        _print_first_starts(browser)
         _print_notices(browser)
     print(f"\nLoad average at the end: {psutil.getloadavg()[0]:.1f} on {psutil.cpu_count()} cores.")
 
@@ -110,16 +114,40 @@ def _print_server(browser: Browser, folder: Path) -> None:
             print(f"| one browser | {_cost(process)} |")
         time.sleep(4)
         print(f"| no browser (baseline) | {_cost(process)} |", flush=True)
+    with counted_emulator() as emulator:
+        arguments = monitor_arguments(emulator, folder / "serial.xdf", DAY_S)
+        with _command(*arguments) as (process, url), moving_page(browser, url) as page:
+            page.locator("#rolling", has_text="chance").wait_for()
+            print(f"| `monitor` of an emulated serial device, one browser | {_cost(process)} |", flush=True)
 
 
 def _print_starts(browser: Browser) -> None:
-    print(f"\n| Start to moving traces, browser already open | Best of {STARTS} | Median |")
-    print("|---|---|---|")
-    for arguments in (["monitor", "sim"], ["demo"]):
-        starts_s = [_start_s(browser, arguments) for _ in range(STARTS)]
-        print(f"| `{' '.join(arguments)}` | {min(starts_s):.2f} s | {np.median(starts_s):.2f} s |")
-    imports_s = [_import_s() for _ in range(STARTS)]
-    print(f"| importing numba and Bokeh alone (baseline) | {min(imports_s):.2f} s | {np.median(imports_s):.2f} s |")
+    print(f"\n| Start to moving traces, browser already open | Best of {STARTS} | Median | Ratio |")
+    print("|---|---|---|---|")
+    # In turns, so that a busy moment of the machine falls on all alike.
+    rounds = [(_start_s(browser, ["monitor", "sim"]), _start_s(browser, ["demo"]), _import_s()) for _ in range(STARTS)]
+    labels, best_s, medians_s = ("`monitor sim`", "`demo`", _IMPORTS), np.min(rounds, 0), np.median(rounds, 0)
+    for label, least_s, median_s in zip(labels, best_s, medians_s, strict=True):
+        print(f"| {label} | {least_s:.2f} s | {median_s:.2f} s | {median_s / medians_s[-1]:.1f} |")
+
+
+def _print_first_starts(browser: Browser) -> None:
+    print(f"\n| `monitor sim` with nothing compiled, until the page shows | Median of {FIRST_STARTS} |")
+    print("|---|---|")
+    rounds = [(*_first_start_s(browser), _import_s()) for _ in range(FIRST_STARTS)]
+    for label, median_s in zip(("that it watches", "all the rest", _IMPORTS), np.median(rounds, 0), strict=True):
+        print(f"| {label} | {median_s:.1f} s |")
+
+
+def _first_start_s(browser: Browser) -> tuple[float, float]:
+    with TemporaryDirectory() as cache:
+        began_s = time.monotonic()
+        with _command("monitor", "sim", NUMBA_CACHE_DIR=cache) as (_, url), moving_page(browser, url) as page:
+            times_s = []
+            for words in ("Not watching", "first run"):
+                page.wait_for_function(f"!document.getElementById('notice').innerText.includes('{words}')", polling=100)
+                times_s.append(time.monotonic() - began_s)
+    return times_s[0], times_s[1]
 
 
 def _print_notices(browser: Browser) -> None:
@@ -162,9 +190,10 @@ def _import_s() -> float:
 
 
 @contextmanager
-def _command(*arguments: str) -> Iterator[tuple[psutil.Process, str]]:
+def _command(*arguments: str, **variables: str) -> Iterator[tuple[psutil.Process, str]]:
     command = [sys.executable, "-m", "cardiosync", *arguments, "--no-browser", "--port", "0"]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as process:
+    env = os.environ | variables
+    with subprocess.Popen(command, env=env, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as process:
         try:
             yield psutil.Process(process.pid), dashboard_url(process)
         finally:

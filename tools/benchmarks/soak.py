@@ -1,4 +1,7 @@
-"""A day over an emulated serial link in a quarter of an hour: recorded, watched, unplugged and reloaded."""
+"""A day over an emulated serial link in a quarter of an hour: recorded, watched, unplugged and reloaded.
+
+The subject faints every half hour.
+"""
 
 import json
 import subprocess
@@ -16,9 +19,10 @@ from playwright.sync_api import Browser, Page
 from acquisition.emulators.faults import Faults, Incident
 from acquisition.files.opening import open_recording
 from acquisition.signals import Block
+from acquisition.simulator import Faint
 from streaming.grid import GRID_HZ
 from streaming.offline import trace_recording
-from tools.benchmarks.counted_device import audit, counted_emulator, monitor_arguments
+from tools.benchmarks.counted_device import SIGNAL_S, audit, counted_emulator, monitor_arguments
 from tools.benchmarks.page import moving_page
 from tools.chromium import find_chromium, headless_chromium
 from tools.screenshots import dashboard_url
@@ -28,7 +32,9 @@ HOURS = 24
 SPEED = 100
 PAGE_LOADS = 100
 UNPLUGGED_AT_HOURS = (3.3, 8.3, 13.3, 18.3)
+FAINT = Faint(start_s=600.0)
 RATE_WINDOW_S = 10
+MEMORY_SAMPLES = 50  # in that window
 CARDIOSYNC = [sys.executable, "-m", "cardiosync"]
 
 
@@ -39,7 +45,11 @@ def main() -> None:
     faults = Faults(tuple(Incident(hour * HOUR_S, "unplug", 0.5) for hour in UNPLUGGED_AT_HOURS))
     with TemporaryDirectory() as folder:
         path, printed = Path(folder, "day.xdf"), Path(folder, "day.json")
-        with headless_chromium() as browser, counted_emulator(SPEED, faults) as emulator, printed.open("w") as out:
+        with (
+            headless_chromium() as browser,
+            counted_emulator(SPEED, faults, (FAINT,)) as emulator,
+            printed.open("w") as out,
+        ):
             command = [*CARDIOSYNC, *monitor_arguments(emulator, path, HOURS * HOUR_S), "--no-browser", "--port", "0"]
             with subprocess.Popen(command, stdout=out, stderr=subprocess.PIPE, text=True) as process:
                 try:
@@ -50,9 +60,14 @@ def main() -> None:
         live, found = json.loads(printed.read_text()), audit(path)
         print(f"\nRecorded {found.samples} samples in {path.stat().st_size / 1e6:.0f} MB.")
         print(f"Cable pulls {len(faults.incidents)}, gaps {found.gaps}, unmarked breaks {found.unmarked_breaks}.")
+        pauses_s = [each["value"] for each in live["findings"] if each["kind"] == "pause"]
+        print(
+            f"Faints {HOURS * HOUR_S // SIGNAL_S}, each with a pause of {FAINT.pause_s:g} s. "
+            f"Pauses found {len(pauses_s)}, from {min(pauses_s):.2f} to {max(pauses_s):.2f} s."
+        )
         print(f"φ in the last hour differs from a fresh analysis of that hour by at most {_drift_rad(path):.1g} rad.")
         offline, seconds, peak_mb = _analyze(path, printed)
-        same = all(offline[key] == live[key] for key in ("beats", "epochs", "S", "gaps"))
+        same = all(offline[key] == live[key] for key in ("beats", "epochs", "S", "p", "hrv", "gaps", "findings"))
         print(f"analyze took {seconds:.0f} s and at most {peak_mb:.0f} MB. It equals the live run: {same}.")
         print("\n| Analysing 4 hours at | File | Peak memory |\n|---|---|---|")
         for rate_hz in (250, 2000):
@@ -65,22 +80,27 @@ def main() -> None:
 
 def _watch(browser: Browser, url: str, server: psutil.Process) -> None:
     """One page stays open throughout. Each hour it is timed, undisturbed, and then others come and go."""
-    print("| Hour | Page loads so far | Server memory | Page updates a second |\n|---|---|---|---|")
+    print("| Hour | Page loads so far | Server memory, median and highest | Page updates a second |\n|---|---|---|---|")
     loads = 0
     with moving_page(browser, url) as page:
         for hour in range(1, HOURS):
             page.wait_for_function(f"paintedS >= {hour * HOUR_S}", polling=200)
-            memory_mb, updates = server.memory_info().rss / 1e6, _updates_per_s(page)
-            print(f"| {hour} | {loads} | {memory_mb:.0f} MB | {updates:.1f} |", flush=True)
+            memory_mb, updates = _memory_and_updates(page, server)
+            memory = f"{np.median(memory_mb):.0f}; {max(memory_mb):.0f} MB"
+            print(f"| {hour} | {loads} | {memory} | {updates:.1f} |", flush=True)
             while loads < min(PAGE_LOADS, PAGE_LOADS * hour / (HOURS - 4)):
                 with moving_page(browser, url):
                     loads += 1
 
 
-def _updates_per_s(page: Page) -> float:
+def _memory_and_updates(page: Page, server: psutil.Process) -> tuple[list[float], float]:
+    """Samples of resident memory in MB, and the page's updates a second."""
     page.evaluate("paints.length = 0")
-    page.wait_for_timeout(1000 * RATE_WINDOW_S)
-    return float(page.evaluate("paints.length")) / RATE_WINDOW_S
+    began_s, memory_mb = time.monotonic(), []
+    for _ in range(MEMORY_SAMPLES):
+        time.sleep(RATE_WINDOW_S / MEMORY_SAMPLES)
+        memory_mb.append(server.memory_info().rss / 1e6)
+    return memory_mb, float(page.evaluate("paints.length")) / (time.monotonic() - began_s)
 
 
 def _drift_rad(path: Path) -> float:

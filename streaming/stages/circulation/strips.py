@@ -8,6 +8,7 @@ import numpy as np
 from acquisition.signals import Channel, Role
 from streaming.findings import Finding, RawSignal, Strip
 from streaming.grid import Floats
+from streaming.table import Table
 
 MARGIN_S = 10.0
 LONGEST_STRIP_S = 70.0
@@ -21,6 +22,7 @@ class StripKeeper:
     def __init__(self, channels: Mapping[Role, Channel], sustained_s: float) -> None:
         self.strips: tuple[Strip, ...] = ()
         self._channels = channels
+        self._samples = Table()  # of the kept strips, so that a long run spills them too
         self._blocks: dict[Role, deque[tuple[Floats, Floats]]] = {role: deque() for role in channels}
         # A finding is known, at the latest, a few times its shortest length after its start.
         self._kept_s = LONGEST_STRIP_S + 2 * MARGIN_S + 3 * sustained_s
@@ -54,7 +56,15 @@ class StripKeeper:
         self._served.add((finding.kind, finding.start_s))
         most = MOST_STRIPS_WITH_PAUSES if finding.kind == "pause" else MOST_STRIPS
         if len(self.strips) < most and self._channels:
-            self.strips = tuple(sorted([*self.strips, self._cut(start_s, end_s)], key=lambda strip: strip[:2]))
+            signals = {
+                role: signal._replace(times_s=self._stored(signal.times_s), values=self._stored(signal.values))
+                for role, signal in self._cut(start_s, end_s).signals.items()
+            }
+            self.strips = tuple(sorted([*self.strips, Strip(start_s, end_s, signals)], key=lambda strip: strip[:2]))
+
+    def _stored(self, samples: Floats) -> Floats:
+        self._samples.append(samples)
+        return self._samples.rows[-len(samples) :]
 
     def _cut(self, start_s: float, end_s: float) -> Strip:
         signals = {}
