@@ -170,6 +170,7 @@ def test_a_pause_stays_on_the_page_when_the_data_stop(well):
     [
         ({"now_s": 0.0}, 0, "Not watching yet. Waiting for the first samples."),
         ({"now_s": 0.0}, 9, "compiles"),
+        ({"awaits_compiling": True}, 0, "φ and S follow"),
         ({"silent_s": 9.0}, 0, "No data for 0:09: not watching"),
         ({"silent_s": 9.0}, 9, "samples arrive, but none was analysed for 0:09"),
         ({}, 20, "0:20 behind"),

@@ -224,3 +224,14 @@ def test_the_demo_needs_nothing_of_posix_and_reads_well_in_a_windows_pipe(tmp_pa
     assert "delta S" in process.stdout
     assert not re.search(r"\?|\\u", process.stdout)
     assert [path.name for path in tmp_path.glob("*.log") if "win32" in path.read_text("utf-8")]
+
+
+@pytest.mark.parametrize(
+    ("platform", "kind", "spills"),
+    [("linux", "ext4", True), ("linux", "tmpfs", False), ("darwin", "apfs", False), ("win32", "ntfs", False)],
+)
+def test_rows_are_spilled_only_to_a_real_disk_under_linux(run_on, tmp_path, platform, kind, spills):
+    folder, mounts = tmp_path.resolve() / "var" / "tmp", tmp_path / "mounts"
+    mounts.write_text(f"a {folder.anchor} ext4 rw 0 0\nb {folder.parent} {kind} rw 0 0\nc {folder}2 ext4 rw 0 0\n")
+    run_on(platform, LARGE_TEMPORARY_FILES=folder, MOUNTS=mounts)
+    assert operating_system.spill_folder() == (folder if spills else None)
