@@ -1,5 +1,6 @@
 """The command line."""
 
+import atexit
 import gc
 import os
 import sys
@@ -51,6 +52,7 @@ def main() -> None:
     # Our matrices are tiny: a pool of BLAS threads would only spin and take the recorder's processor time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(IMPORT_GC_THRESHOLD)
+    atexit.register(gc.freeze)  # or Python would search all that was imported for garbage, on its way out
     for stream in (sys.stdout, sys.stderr):
         spell_out_missing_signs(stream)
     try:
