@@ -99,10 +99,10 @@ def measure_segment(traces: Traces, segment: Segment, settings: Settings, *, rol
 def summarize(
     traces: Traces, segments: Sequence[Segment], settings: Settings, context: Context, *, with_rhythms: bool = True
 ) -> Result:
-    whole = measure_segment(traces, Segment(WHOLE_RECORD, 0.0, traces.duration_s), settings)
-    results = tuple(measure_segment(traces, segment, settings) for segment in segments)
-    if any(text.endswith(TIME_IN_DOUBT) for text in context.warnings):
-        whole, results = _with_time_in_doubt(whole), tuple(map(_with_time_in_doubt, results))
+    is_time_in_doubt = any(text.endswith(TIME_IN_DOUBT) for text in context.warnings)
+    measure = _measure_in_doubt if is_time_in_doubt else measure_segment
+    whole = measure(traces, Segment(WHOLE_RECORD, 0.0, traces.duration_s), settings)
+    results = tuple(measure(traces, segment, settings) for segment in segments)
     tilt = tilt_response(traces, results, settings)
     warnings = [*context.warnings, *whole.warnings]
     for result in results:
@@ -110,7 +110,7 @@ def summarize(
     if lacking := [r.segment.name for r in (whole, *results) if r.s_percent is not None and r.coherence is None]:
         warnings.append(f"No coherence for {', '.join(lacking)}: it needs about {LEAST_COHERENCE_S:.0f} s unbroken.")
     warnings += _tilt_warnings(segments, tilt)
-    circulation = circulatory_response(traces, results, whole, settings, measure_segment)
+    circulation = circulatory_response(traces, results, whole, settings, measure)
     warnings += disturbance_warnings(circulation, tilt)
     rhythms = find_rhythms(traces, segments, settings) if with_rhythms else None
     warnings += rhythms.warnings if rhythms else ()
@@ -127,7 +127,8 @@ def summarize(
     )
 
 
-def _with_time_in_doubt(result: SegmentResult) -> SegmentResult:
+def _measure_in_doubt(traces: Traces, segment: Segment, settings: Settings) -> SegmentResult:
+    result = measure_segment(traces, segment, settings)
     doubt = "Unreliable: the times of a stream's samples are in doubt."
     return replace(result, reliable=False, warnings=(*result.warnings, doubt))
 

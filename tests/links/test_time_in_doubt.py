@@ -1,8 +1,11 @@
 """A result that rests on guessed times is not reliable."""
 
+from dataclasses import replace
+
 import pytest
 
-from acquisition.simulator import Scenario, simulate
+from acquisition.clocks.steps import TIME_IN_DOUBT
+from acquisition.simulator import Faint, Scenario, simulate
 from streaming.choices import Choices
 from streaming.offline import analyze_recording
 from streaming.protocols.vocabulary import named_segment
@@ -24,3 +27,11 @@ def test_a_signal_placed_by_a_guess_is_unreliable_and_a_marker_is_only_warned_of
     result = analyze_recording(recording, CHOICES, with_rhythms=False)
     assert result.whole.s_percent is not None
     assert (result.whole.reliable, result.segments[0].reliable) == (is_reliable, is_reliable)
+
+
+def test_the_figures_up_to_a_collapse_are_as_doubtful_as_the_rest():
+    recording = simulate(Scenario(330, faints=(Faint(240),), rate_hz=125)).recording
+    for warnings, reliable in (((), True), ((f"The clock stepped. {TIME_IN_DOUBT}",), False)):
+        result = analyze_recording(replace(recording, warnings=warnings), Choices(settings={"surrogates": 0}))
+        (disturbance,) = result.circulation.disturbances.values()
+        assert disturbance.before_onset.reliable == reliable
