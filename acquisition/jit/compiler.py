@@ -16,6 +16,8 @@ from numba.extending import models, register_model
 
 Signature = tuple[types.Type, ...]
 
+_WRAPPER = "_ZN7cpython"  # how the name of the function that Python calls begins
+
 # No kernel has a closure, a `with`, a `raise` or an array to free, so the passes for those are left out.
 _PASSES = (
     untyped_passes.TranslateByteCode,
@@ -81,12 +83,17 @@ class _EntryLibrary(codegen.JITCodeLibrary):
 
     def _optimize_final_module(self) -> None:
         for function in self._final_module.functions:
-            if not function.is_declaration and not function.name.startswith("_ZN7cpython"):
+            if not function.is_declaration and not function.name.startswith(_WRAPPER):
                 function.linkage = "internal"  # so that no copy is kept of what has been inlined
         tuning = llvm.create_pipeline_tuning_options(speed_level=2)
         tuning.loop_unrolling, tuning.loop_vectorization, tuning.slp_vectorization = False, True, False
         builder = llvm.create_pass_builder(self._codegen._tm, tuning)
         builder.getModulePassManager().run(self._final_module, builder)
+
+    def _get_module_for_linking(self) -> llvm.ModuleRef:
+        """Stored beside the machine code, and read with it. Nothing links to an entry, so its name is enough."""
+        (name,) = (each.name for each in self._final_module.functions if each.name.startswith(_WRAPPER))
+        return llvm.parse_assembly(f'define void @"{name}"() {{ ret void }}')
 
 
 class _RememberingTypes:
