@@ -2,7 +2,7 @@
 
 import sys
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from acquisition.jit import helpers
 from acquisition.jit.dispatcher import Kernel, Signature
@@ -44,14 +44,14 @@ LIVE = (*OFFLINE, *PROVISIONAL)
 _HELPER = "import sys; sys.path[:] = sys.argv[1:]; import cardiosync, acquisition.jit.helpers as h; h.serve()"
 
 
-def compile_when_needed(names: Sequence[str] = OFFLINE, *, now: Sequence[str] = ()) -> None:
-    """At the first kernel that is not in the cache, set helpers to work on all of these. `now` are checked at once."""
-    first = threading.Lock()
+def compile_when_needed(names: Sequence[str] = OFFLINE) -> Callable[[], None]:
+    """At the first kernel that is not in the cache, set helpers to work on all of these. Returns what does that."""
+    lock = threading.Lock()
     begun = False
 
     def begin() -> None:
         nonlocal begun
-        with first:
+        with lock:
             if not begun:
                 begun = True
                 tell("First run: compiling the analysis, which takes about half a minute. No sample is lost.")
@@ -63,16 +63,17 @@ def compile_when_needed(names: Sequence[str] = OFFLINE, *, now: Sequence[str] = 
         helpers.wait_for(kernel, signature)
 
     Kernel.on_missing = on_missing
-    if not all(helpers.find_kernel(name).is_stored for name in now):
+    return begin
+
+
+def compile_ahead(names: Sequence[str] = LIVE) -> None:
+    """Begins at once, since a live analysis that came upon a missing kernel would stop watching to wait for it."""
+    begin = compile_when_needed(names)
+    if not all(helpers.find_kernel(name).is_stored for name in names):
         begin()
 
 
-def compile_for_watching() -> None:
-    """Begins before the page's imports and the device's start, which then take none of the time."""
-    compile_when_needed(LIVE, now=WATCHING)
-
-
-def compile_now(names: Sequence[str] = OFFLINE) -> None:
+def compile_and_wait(names: Sequence[str] = OFFLINE) -> None:
     """Before processes are started that would each compile the same."""
-    compile_when_needed(names, now=names)
+    compile_ahead(names)
     helpers.wait_for_all()

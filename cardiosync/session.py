@@ -16,7 +16,7 @@ from acquisition.files.opening import files_of
 from acquisition.operating_system import stop_signals
 from cardiosync import typed_commands
 from cardiosync.commentary import Commentary
-from cardiosync.first_run import compile_for_watching
+from cardiosync.first_run import compile_ahead
 from cardiosync.output import Outputs, tell
 from cardiosync.run_log import RunLog, keeping_log
 from cardiosync.sources import Opened, SourceRequest
@@ -65,7 +65,7 @@ class Display:
 
 def run_session(request: SourceRequest, choices: Choices, run: Run, display: Display, outputs: Outputs) -> None:
     outputs.check(protected=[*files_of(Path(request.text)), *([run.record] if run.record else [])])
-    compile_for_watching()
+    compile_ahead()
     with keeping_log() as log, contextlib.ExitStack() as cleanup:
         opened = request.open(choices)
         try:

@@ -101,11 +101,15 @@ class _Websocket(WSHandler):
                 self._ticks = asyncio.create_task(self._keep_ticking(session, self.connection))
 
     async def _keep_ticking(self, session: BrowserSession, connection: Any) -> None:
-        with_document_locked = connection.session.with_document_locked
         with contextlib.suppress(WebSocketClosedError):
             while True:
                 due_s = time.monotonic() + TICK_S
-                if frame := await with_document_locked(session.tick) if session.changes_models else session.tick():
+                if session.changes_models:
+                    with session.failures.contained("whole page"):  # Bokeh sends the models' changes in here
+                        await connection.session.with_document_locked(session.tick)
+                else:
+                    session.tick()
+                if frame := session.next_frame():
                     await WebSocketHandler.write_message(self, frame)  # Bokeh's lock is for its messages of many frames
                 await asyncio.sleep(max(due_s - time.monotonic(), TICK_S / 10))
 

@@ -40,7 +40,7 @@ class BrowserSession:
         self._commands = Commands(monitor, allowed=grant["right"] == "operate")
         theme = THEMES[grant["theme"]]
         self.updates = PageUpdates(self._on_view, self._on_command)
-        self._failures = PanelFailures()
+        self.failures = PanelFailures()
         self._waves = WaveFeed()
         self._further_tabs = FurtherTabs(monitor, theme)
         self._tab: str | None = None
@@ -59,17 +59,20 @@ class BrowserSession:
         """Whether a tick needs Bokeh's lock on the document."""
         return self._tab in self._further_tabs.holders
 
-    def tick(self) -> str | None:
-        """The frame to send, if any."""
+    def tick(self) -> None:
         if not self.updates.is_wanted:
-            return None
+            return
         clock_s = time.monotonic()
-        with self._failures.contained("whole page"):
+        with self.failures.contained("whole page"):
             snapshot = without_final_silence(self._monitor.snapshot(), self._monitor)
             for panel, make_parts in self._due_panels(clock_s).items():
-                with self._failures.contained(panel):
+                with self.failures.contained(panel):
                     self.updates.add(make_parts(snapshot))
-        self.updates.add({"failed": self._failures.panels})
+
+    def next_frame(self) -> str | None:
+        if not self.updates.is_wanted:
+            return None
+        self.updates.add({"failed": self.failures.panels})
         return self.updates.next_frame()
 
     def _due_panels(self, clock_s: float) -> dict[str, Callable[[Snapshot], Parts]]:

@@ -93,7 +93,8 @@ def check_lowest(pytest_arguments: list[str]) -> int:
         # Old releases call what the newest of their own dependencies have deprecated.
         lenient = ["-W", "ignore::DeprecationWarning"]
         variables = os.environ | {"NUMBA_CACHE_DIR": str(Path(folder, "kernels"))}
-        return subprocess.call([python, "-m", "pytest", *lenient, *pytest_arguments], cwd=ROOT, env=variables)
+        status = subprocess.call([python, "-m", "tools.warm_up"], cwd=ROOT, env=variables)
+        return status or subprocess.call([python, "-m", "pytest", *lenient, *pytest_arguments], cwd=ROOT, env=variables)
 
 
 def main() -> None:

@@ -7,7 +7,7 @@ from typing import Any
 
 from acquisition.errors import InputError
 from cardiosync import session
-from cardiosync.first_run import compile_for_watching
+from cardiosync.first_run import compile_ahead
 from cardiosync.output import tell
 from cardiosync.start.data_folder import DataFolder
 from cardiosync.start.remembered import RememberedFile, remembered_path
@@ -20,7 +20,7 @@ START_PATH = "/start"
 
 
 def run_day(folder: Path | None, display: session.Display) -> None:
-    compile_for_watching()
+    compile_ahead()
     with (
         open_station(folder, display) as (station, server),
         session.stopping_on_signals(lambda: station.is_safe_to_quit) as interrupted,

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from acquisition.errors import InputError
 from acquisition.operating_system import usable_cores
-from cardiosync.first_run import compile_now
+from cardiosync.first_run import compile_and_wait
 from cardiosync.study.cache import Cache, Figures
 from cardiosync.study.manifest import Entry
 from streaming.choices import Choices
@@ -56,7 +56,7 @@ def analyze_entries(
             waiting.setdefault(key, []).append(entry)
 
     if tasks:
-        compile_now()
+        compile_and_wait()
     for key, answer in _answers(tasks, min(jobs or usable_cores(), MOST_WORKERS)):
         if not isinstance(answer, str):
             cache.write(key, answer)

@@ -84,7 +84,13 @@ def test_a_run_that_spills_ends_with_the_traces_of_the_file(monkeypatch):
     choices, dropped = Choices(settings={"surrogates": 0}), []
     monitor = live.Monitor(ReplaySource(recording, np.inf), choices.plan_for(recording), watched=False)
     feed = monitor._analysis.feed
-    monkeypatch.setattr(monitor._analysis, "feed", lambda block: (feed(block), monitor._spill.move_out()))
+
+    def feed_and_spill(block):
+        feed(block)
+        if block.times_s[0] // 200 != block.times_s[-1] // 200 or block.times_s[0] % 200 == 0:
+            monitor._spill.move_out()
+
+    monkeypatch.setattr(monitor._analysis, "feed", feed_and_spill)
     drop = operating_system.drop_pages
     monkeypatch.setattr(spilling, "drop_pages", lambda mapping, size: (dropped.append(size), drop(mapping, size)))
     monitor.start()

@@ -86,6 +86,7 @@ def test_two_subjects_in_a_row_each_get_their_own_whole_recording(bench, open_pa
         finish(page, "V08")
         assert device.received.count(b"START\n") == device.received.count(b"STOP\n") == 4
 
+    expect(page.locator("#serial-list input")).to_be_checked()  # a port that the page never saw counts as typed
     bench.ports.clear()
     expect(page.locator("#serial-list")).to_contain_text("not plugged in")
     page.click("[data-tab=recordings]")
