@@ -40,7 +40,16 @@ def test_every_sample_arrives_from_first_to_last(name):
     got, counts = play_through(name, 20, speed=np.inf)
     assert np.array_equal(got.values(), counts)
     assert np.array_equal(got.times_s(), np.arange(len(counts)) / got.source.streams[0].rate_hz)
-    assert "faster than real time" in got.source.warnings[0]
+
+
+@pytest.mark.parametrize("name", ["healthypi-v4", "cyton", "text"])
+def test_a_sender_that_outruns_the_clock_is_named(name):
+    """Endless, since a short signal may come whole in one read, which shows no pace."""
+    with (
+        emulated(name, 20, speed=30, endless=True) as (emulator, _),
+        Collector(SerialSource(emulator.port, PROFILES[name], patience_s=60)) as got,
+    ):
+        assert "faster than real time" in wait_until(lambda: got.source.warnings)[0]
 
 
 def test_nothing_is_lost_while_nobody_reads():

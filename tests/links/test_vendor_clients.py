@@ -9,6 +9,7 @@ from tests.support import needs_posix, wait_until
 pytestmark = needs_posix
 
 
+@pytest.mark.filterwarnings("ignore:pkg_resources is deprecated", "ignore:Deprecated call to `pkg_resources")
 def test_brainflow_reads_the_cyton():
     from brainflow.board_shim import BoardIds, BoardShim, BrainFlowInputParams
 
