@@ -37,7 +37,7 @@ DEVICE_PATIENCE_S = 120.0
 PARTS_THAT_LOSE_DATA = ("source", "protocol", "marking of findings", "LSL publisher")
 MEASURES_PAUSE_S = 0.5
 MEASURES_REST_PER_WORK = 3  # however fast a replay runs, surrogates take at most a quarter of the time
-SPILL_AFTER_S, SPILL_EVERY_S = 3600.0, 60.0  # of signal
+SPILL_AFTER_S, SPILL_EVERY_S = 3600.0, 10.0  # of signal
 
 
 class Monitor:

@@ -1,4 +1,4 @@
-"""Ten minutes over serial in real time, from a cold compile, while every core is kept busy."""
+"""Three minutes over serial in real time, from a cold compile, while every core is kept busy."""
 
 import json
 import os
@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 
 from tools.benchmarks.counted_device import audit, counted_emulator, monitor_arguments
 
-DURATION_S = 600
+DURATION_S = 180
 LONGEST_RUN_S = DURATION_S + 300
 BURN = f"import time\nend = time.monotonic() + {LONGEST_RUN_S}\nwhile time.monotonic() < end: pass"
 

@@ -27,11 +27,23 @@ class Audit(NamedTuple):
     unmarked_breaks: int  # the count jumps, but no gap is marked there
 
 
-def counted_emulator(speed: float = 1.0, faults: Faults | None = None, faints: tuple[Faint, ...] = ()) -> Emulator:
+class VariableEmulator(Emulator):
+    new_speed: float | None = None  # any thread may set it
+
+    def _due(self, now_s: float) -> int:
+        if self.new_speed and self._began_s is not None:
+            self._speed, self.new_speed = self.new_speed, None
+            self._began_s = now_s - self._position / (self._speed * self._profile.rate_hz)
+        return super()._due(now_s)
+
+
+def counted_emulator(
+    speed: float = 1.0, faults: Faults | None = None, faints: tuple[Faint, ...] = ()
+) -> VariableEmulator:
     profile, recording = load_profile(PROFILE), simulate(Scenario(duration_s=SIGNAL_S, faints=faints)).recording
     inputs = wire_up(profile, recording, choose_roles(recording.streams), endless=True)
     counter = {COUNTER_COLUMN: np.arange(inputs.length) % COUNTER_TURN}
-    return Emulator(profile, replace(inputs, wired=inputs.wired | counter), speed, faults)
+    return VariableEmulator(profile, replace(inputs, wired=inputs.wired | counter), speed, faults)
 
 
 def monitor_arguments(emulator: Emulator, path: Path, duration_s: float) -> list[str]:
