@@ -107,7 +107,7 @@ def _watch_drawing(browser: Browser, url: str, arrivals: list[tuple[float, float
 def _print_server(browser: Browser, folder: Path) -> None:
     print("\n| Whole `demo` process, recording on | Share of a core | Memory |")
     print("|---|---|---|")
-    with _command("demo", "--record", str(folder / "demo.xdf")) as (process, url):
+    with serving("demo", "--record", str(folder / "demo.xdf")) as (process, url):
         with moving_page(browser, url) as page:
             page.locator("#tilt", has_text="90 % interval").wait_for()
             page.wait_for_timeout(5000)
@@ -116,7 +116,7 @@ def _print_server(browser: Browser, folder: Path) -> None:
         print(f"| no browser (baseline) | {_cost(process)} |", flush=True)
     with counted_emulator() as emulator:
         arguments = monitor_arguments(emulator, folder / "serial.xdf", DAY_S)
-        with _command(*arguments) as (process, url), moving_page(browser, url) as page:
+        with serving(*arguments) as (process, url), moving_page(browser, url) as page:
             page.locator("#rolling", has_text="chance").wait_for()
             print(f"| `monitor` of an emulated serial device, one browser | {_cost(process)} |", flush=True)
 
@@ -142,7 +142,7 @@ def _print_first_starts(browser: Browser) -> None:
 def _first_start_s(browser: Browser) -> tuple[float, float]:
     with TemporaryDirectory() as cache:
         began_s = time.monotonic()
-        with _command("monitor", "sim", NUMBA_CACHE_DIR=cache) as (_, url), moving_page(browser, url) as page:
+        with serving("monitor", "sim", NUMBA_CACHE_DIR=cache) as (_, url), moving_page(browser, url) as page:
             times_s = []
             for words in ("Not watching", "first run"):
                 page.wait_for_function(f"!document.getElementById('notice').innerText.includes('{words}')", polling=100)
@@ -156,7 +156,7 @@ def _print_notices(browser: Browser) -> None:
     with StagedRun() as run, moving_page(browser, run.url) as page:
         run.source.silent = True
         print(f"| the data stop | {_wait_s(page, 'state', 'stale'):.2f} s |")
-    with _command("monitor", "sim") as (process, url), moving_page(browser, url) as page:
+    with serving("monitor", "sim") as (process, url), moving_page(browser, url) as page:
         for event, cause, link in (
             ("the server hangs", process.suspend, "lost"),
             ("it answers again", process.resume, "open"),
@@ -179,7 +179,7 @@ def _cost(process: psutil.Process) -> str:
 
 def _start_s(browser: Browser, arguments: list[str]) -> float:
     began_s = time.time()
-    with _command(*arguments) as (_, url), moving_page(browser, url) as page:
+    with serving(*arguments) as (_, url), moving_page(browser, url) as page:
         return float(page.evaluate("paints[1][0]")) - began_s
 
 
@@ -190,7 +190,7 @@ def _import_s() -> float:
 
 
 @contextmanager
-def _command(*arguments: str, **variables: str) -> Iterator[tuple[psutil.Process, str]]:
+def serving(*arguments: str, **variables: str) -> Iterator[tuple[psutil.Process, str]]:
     command = [sys.executable, "-m", "cardiosync", *arguments, "--no-browser", "--port", "0"]
     env = os.environ | variables
     with subprocess.Popen(command, env=env, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as process:

@@ -22,7 +22,7 @@ from acquisition.signals import Block
 from acquisition.simulator import Faint
 from streaming.grid import GRID_HZ
 from streaming.offline import trace_recording
-from tools.benchmarks.counted_device import SIGNAL_S, VariableEmulator, audit, counted_emulator, monitor_arguments
+from tools.benchmarks.counted_device import SIGNAL_S, audit, counted_emulator, monitor_arguments
 from tools.benchmarks.page import moving_page
 from tools.chromium import find_chromium, headless_chromium
 from tools.screenshots import dashboard_url
@@ -33,9 +33,6 @@ SPEED = 100
 PAGE_LOADS = 100
 UNPLUGGED_AT_HOURS = (3.3, 8.3, 13.3, 18.3)
 FAINT = Faint(start_s=600.0)
-# The figures of the whole run are worked out again each time that it has grown by 2 %, and take memory meanwhile.
-# At speed that is most of the time, so at these hours the device also slows to real time.
-REAL_TIME_HOURS, SETTLING_S = (1, 23), 30
 RATE_WINDOW_S = 10
 MEMORY_SAMPLES = 50  # in that window
 CARDIOSYNC = [sys.executable, "-m", "cardiosync"]
@@ -56,7 +53,7 @@ def main() -> None:
             command = [*CARDIOSYNC, *monitor_arguments(emulator, path, HOURS * HOUR_S), "--no-browser", "--port", "0"]
             with subprocess.Popen(command, stdout=out, stderr=subprocess.PIPE, text=True) as process:
                 try:
-                    _watch(browser, dashboard_url(process), psutil.Process(process.pid), emulator)
+                    _watch(browser, dashboard_url(process), psutil.Process(process.pid))
                     process.communicate(timeout=HOUR_S / 4)
                 finally:
                     process.kill()
@@ -65,7 +62,7 @@ def main() -> None:
         print(f"Cable pulls {len(faults.incidents)}, gaps {found.gaps}, unmarked breaks {found.unmarked_breaks}.")
         pauses_s = [each["value"] for each in live["findings"] if each["kind"] == "pause"]
         print(
-            f"Faints {HOURS * HOUR_S // SIGNAL_S}, each with a pause of {FAINT.pause_s:g} s. "
+            f"Faints {HOURS * HOUR_S // SIGNAL_S}, or one more since a cable pull skips signal. "
             f"Pauses found {len(pauses_s)}, from {min(pauses_s):.2f} to {max(pauses_s):.2f} s."
         )
         print(f"φ in the last hour differs from a fresh analysis of that hour by at most {_drift_rad(path):.1g} rad.")
@@ -81,34 +78,29 @@ def main() -> None:
             print(f"| {rate_hz} Hz | {other.stat().st_size / 1e6:.0f} MB | {_analyze(other, printed)[2]:.0f} MB |")
 
 
-def _watch(browser: Browser, url: str, server: psutil.Process, emulator: VariableEmulator) -> None:
+def _watch(browser: Browser, url: str, server: psutil.Process) -> None:
     """One page stays open throughout. Each hour it is timed, undisturbed, and then others come and go."""
-    print(
-        "| Hour | Speed | Page loads so far | Server memory, median and highest | Page updates a second |\n|---|---|---|---|---|"
-    )
+    print("| Hour | Page loads so far | Server memory, median and highest | Page updates a second |\n|---|---|---|---|")
     loads = 0
     with moving_page(browser, url) as page:
         for hour in range(1, HOURS):
             page.wait_for_function(f"paintedS >= {hour * HOUR_S}", polling=200)
-            print(f"| {hour} | {SPEED} | {loads} | {_memory_and_updates(page, server)} |", flush=True)
-            if hour in REAL_TIME_HOURS:
-                emulator.new_speed = 1.0
-                time.sleep(SETTLING_S)
-                print(f"| {hour} | 1 | {loads} | {_memory_and_updates(page, server)} |", flush=True)
-                emulator.new_speed = SPEED
+            memory_mb, updates = memory_and_updates(page, server)
+            memory = f"{np.median(memory_mb):.0f}; {max(memory_mb):.0f} MB"
+            print(f"| {page.evaluate('paintedS') / HOUR_S:.1f} | {loads} | {memory} | {updates:.1f} |", flush=True)
             while loads < min(PAGE_LOADS, PAGE_LOADS * hour / (HOURS - 4)):
                 with moving_page(browser, url):
                     loads += 1
 
 
-def _memory_and_updates(page: Page, server: psutil.Process) -> str:
+def memory_and_updates(page: Page, server: psutil.Process) -> tuple[list[float], float]:
+    """Samples of resident memory in MB, and the page's updates a second."""
     page.evaluate("paints.length = 0")
     began_s, memory_mb = time.monotonic(), []
     for _ in range(MEMORY_SAMPLES):
         time.sleep(RATE_WINDOW_S / MEMORY_SAMPLES)
         memory_mb.append(server.memory_info().rss / 1e6)
-    updates = page.evaluate("paints.length") / (time.monotonic() - began_s)
-    return f"{np.median(memory_mb):.0f}; {max(memory_mb):.0f} MB | {updates:.1f}"
+    return memory_mb, float(page.evaluate("paints.length")) / (time.monotonic() - began_s)
 
 
 def _drift_rad(path: Path) -> float:
