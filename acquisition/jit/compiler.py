@@ -4,7 +4,6 @@ Left to itself, numba gives every function a wrapper for Python, optimises it an
 so again for each caller. Here a kernel and all that it calls become one module, which is optimised once.
 """
 
-import functools
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -64,11 +63,15 @@ class Callee(types.Callable, types.Opaque):
 register_model(Callee)(models.OpaqueModel)
 
 
-class _CalleeLibrary(codegen.JITCodeLibrary):
-    """Only holds a kernel's unoptimised code, for an entry to take in."""
+class _Library(codegen.JITCodeLibrary):
+    """Optimises no function by itself."""
 
     def _optimize_functions(self, ll_module: llvm.ModuleRef) -> None:
         ll_module.data_layout = self._codegen._data_layout
+
+
+class _CalleeLibrary(_Library):
+    """Only holds a kernel's unoptimised code, for an entry to take in."""
 
     def _optimize_final_module(self) -> None:
         pass
@@ -77,10 +80,7 @@ class _CalleeLibrary(codegen.JITCodeLibrary):
         self._finalized = True
 
 
-class _EntryLibrary(codegen.JITCodeLibrary):
-    def _optimize_functions(self, ll_module: llvm.ModuleRef) -> None:
-        ll_module.data_layout = self._codegen._data_layout
-
+class _EntryLibrary(_Library):
     def _optimize_final_module(self) -> None:
         for function in self._final_module.functions:
             if not function.is_declaration and not function.name.startswith(_WRAPPER):
@@ -113,6 +113,9 @@ class _RememberingTypes:
         return self._resolved[key]
 
 
+_TYPING = _RememberingTypes()
+
+
 class _Compiler(compiler.CompilerBase):
     def _compile_core(self) -> Any:
         with ConfigStack().enter(self.state.flags.copy()):
@@ -127,9 +130,4 @@ def _compile(function: Callable[..., Any], options: Mapping[str, Any], args: Sig
     flags.no_compile = flags.no_cpython_wrapper = library_class is _CalleeLibrary
     library = library_class(target.codegen(), function.__qualname__)
     library.enable_object_caching()
-    return compiler.compile_extra(_typing(), target, function, args, None, flags, {}, library, _Compiler)
-
-
-@functools.cache
-def _typing() -> _RememberingTypes:
-    return _RememberingTypes()
+    return compiler.compile_extra(_TYPING, target, function, args, None, flags, {}, library, _Compiler)

@@ -14,7 +14,7 @@ from acquisition.jit import cache
 from acquisition.jit.dispatcher import Kernel, Signature
 from acquisition.operating_system import usable_cores
 
-MOST_HELPERS = 3  # more would only wait for the largest kernel, at 250 MB each
+MOST_HELPERS = 3  # more would only wait for the largest kernel
 
 _changed = threading.Condition()
 _waiting: list[Kernel] = []
